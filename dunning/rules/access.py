@@ -1,0 +1,50 @@
+"""What the customer may use while a renewal is unpaid."""
+
+from datetime import datetime, timedelta
+
+from dunning.rules.state import Access, Episode, Subscription
+from dunning.rules.step import Step
+
+# How long a loss of access waits for the first answer to a charge that was due with it.
+_HOLD = timedelta(minutes=10)
+
+
+def _access_at(episode: Episode, now: datetime) -> Access:
+    if now < episode.grace_ends_at:
+        return "full"
+    return "limited" if episode.limited_until and now < episode.limited_until else "none"
+
+
+def access_ends_at(state: Subscription) -> datetime | None:
+    episode = state.episode
+    if episode is None:
+        return state.cancel_at
+    end = max(episode.grace_ends_at, episode.limited_until or episode.grace_ends_at)
+    return min(end, state.cancel_at or end)
+
+
+def next_loss(state: Subscription) -> tuple[datetime, Access] | None:
+    """When access next narrows, and to what."""
+    episode, attempt = state.episode, state.attempt
+    if episode is None or state.access == "none":
+        return None
+    at = episode.grace_ends_at if state.access == "full" else episode.limited_until
+    assert at is not None
+    if attempt and attempt.phase == "sending" and state.in_arrears and at <= attempt.started_at:
+        at = attempt.started_at + _HOLD
+    return at, _access_at(episode, at)
+
+
+def narrow_access(step: Step) -> None:
+    loss = next_loss(step.state)
+    if loss is None or loss[0] > step.now:
+        return
+    episode = step.episode
+    if step.state.access == "limited":
+        why = "The time of limited access is over."
+    elif episode.grace_ends_at == episode.past_due_at:
+        why = "The policy gives no grace period."
+    else:
+        why = "The grace period is over."
+    step.state.access = _access_at(episode, step.now)
+    step.announce_access(why)

@@ -1,0 +1,96 @@
+"""What will happen to a subscription next, and why."""
+
+from datetime import datetime
+
+from dunning.rules.access import next_loss
+from dunning.rules.attempts import flag_at
+from dunning.rules.fields import Frozen
+from dunning.rules.methods import BLOCK_REASONS
+from dunning.rules.state import Episode, Subscription
+
+_ENDINGS = {
+    "cancel": "the subscription is canceled",
+    "unpaid": "the subscription turns unpaid",
+    "leave_open": "retries stop, and it stays past due",
+}
+
+
+class Upcoming(Frozen):
+    at: datetime
+    label: str
+    why: str
+
+
+def next_wake(state: Subscription) -> Upcoming | None:
+    """The first time at which `advance` has something to do without an input."""
+    due = _clockwork(state) + ([] if state.attempt else _schedule(state))
+    return min(due, key=_time, default=None)
+
+
+def agenda(state: Subscription) -> list[Upcoming]:
+    """Everything that is planned, if nothing is paid."""
+    planned = _schedule(state) + _clockwork(state)
+    episode = state.episode
+    if episode and state.access == "full" and (until := episode.limited_until):
+        planned += [_loss(until, "none")] if until > episode.grace_ends_at else []
+    return sorted((p for p in planned if p.at <= (state.cancel_at or p.at)), key=_time)
+
+
+def outlook(state: Subscription) -> str:
+    """One or two sentences on what the subscription is waiting for."""
+    if attempt := state.attempt:
+        if attempt.phase == "sending":
+            return f"{attempt.label} is being sent to the gateway."
+        return f"{attempt.label} is {attempt.phase}. Nothing else is tried until it is settled."
+    if state.status == "canceled":
+        return "Canceled for good. Nothing more is charged."
+    if not state.in_arrears:
+        return "Nothing is owed."
+    if state.block:
+        return f"Waiting for the customer: {BLOCK_REASONS[state.block]}."
+    if state.next_retry_at is None:
+        return "No retries are left. A new card or a payment still recovers it."
+    return "Waiting for the next retry. A new card is charged at once."
+
+
+def _time(upcoming: Upcoming) -> datetime:
+    return upcoming.at
+
+
+def _loss(at: datetime, access: str) -> Upcoming:
+    label = "Limit access" if access == "limited" else "Revoke access"
+    return Upcoming(at=at, label=label, why="The policy allows no more time without a payment.")
+
+
+def _clockwork(state: Subscription) -> list[Upcoming]:
+    """What happens on time even while an attempt is open."""
+    due = []
+    if state.cancel_at:
+        due.append(Upcoming(at=state.cancel_at, label="Cancel", why="It was asked for."))
+    if loss := next_loss(state):
+        due.append(_loss(*loss))
+    if state.attempt and (at := flag_at(state.attempt)):
+        due.append(Upcoming(at=at, label="Flag the open charge", why="It has waited too long."))
+    return due
+
+
+def _schedule(state: Subscription) -> list[Upcoming]:
+    """What waits for an open attempt."""
+    episode = state.episode
+    if episode is None:
+        return []
+    due = [_retry(state, episode, index) for index in range(len(episode.retries))]
+    for at in episode.reminders:
+        label = "Final warning" if at == episode.reminders[-1] else "Reminder"
+        due.append(Upcoming(at=at, label=label, why="The customer is asked to pay."))
+    if at_last := episode.cancel_unpaid_at:
+        due.append(Upcoming(at=at_last, label="Cancel", why="It has stayed unpaid."))
+    return due
+
+
+def _retry(state: Subscription, episode: Episode, index: int) -> Upcoming:
+    left = len(episode.retries) - index - 1
+    why = "Skipped unless the card is updated." if state.block else "The card is charged again."
+    if not left:
+        why += f" Without a payment, {_ENDINGS[episode.policy.on_exhausted]}."
+    return Upcoming(at=episode.retries[index], label=episode.retry_label(left), why=why)

@@ -1,0 +1,95 @@
+"""What can happen to a subscription. Stored in the inbox and in workflow histories."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from dunning.rules.fields import Frozen
+from dunning.rules.policy import Policy
+from dunning.rules.state import Method
+
+
+class RenewalFailed(Frozen):
+    type: Literal["renewal_failed"] = "renewal_failed"
+    invoice_id: str
+    customer_id: str
+    amount: int
+    currency: str
+    failed_at: datetime
+    policy: Policy
+    timezone: str = "UTC"
+    decline_code: str | None = None
+    advice_code: str | None = None
+    method: Method | None = None
+
+
+class CardUpdated(Frozen):
+    type: Literal["card_updated"] = "card_updated"
+    at: datetime
+    method: Method | None = None
+
+
+class InvoicePaid(Frozen):
+    type: Literal["invoice_paid"] = "invoice_paid"
+    invoice_id: str
+    # Set when the payment is known to be one of our own charges.
+    attempt_id: str | None = None
+
+
+class InvoiceVoided(Frozen):
+    type: Literal["invoice_voided"] = "invoice_voided"
+    invoice_id: str
+
+
+class InvoiceCredited(Frozen):
+    type: Literal["invoice_credited"] = "invoice_credited"
+    invoice_id: str
+    amount: int
+
+
+class Retry(Frozen):
+    type: Literal["retry"] = "retry"
+
+
+class Revoke(Frozen):
+    type: Literal["revoke"] = "revoke"
+
+
+class Cancel(Frozen):
+    type: Literal["cancel"] = "cancel"
+    at: datetime | None = None
+
+
+class Uncancel(Frozen):
+    type: Literal["uncancel"] = "uncancel"
+
+
+class Reschedule(Frozen):
+    type: Literal["reschedule"] = "reschedule"
+    at: datetime
+
+
+class ExtendGrace(Frozen):
+    type: Literal["extend_grace"] = "extend_grace"
+    until: datetime
+
+
+InvoiceNews = InvoicePaid | InvoiceVoided | InvoiceCredited
+Lever = Retry | Cancel | Uncancel | Reschedule | ExtendGrace
+Command = RenewalFailed | CardUpdated | Revoke | InvoiceNews | Lever
+
+
+class Input(Frozen):
+    id: int
+    command: Annotated[Command, Field(discriminator="type")]
+
+
+class Answer(Frozen):
+    """What became of an attempt. `withdrawn` means it never reached the gateway, and never will."""
+
+    attempt_id: str
+    status: Literal["succeeded", "declined", "pending", "unknown", "withdrawn"]
+    decline_code: str | None = None
+    advice_code: str | None = None
+    detail: str = ""

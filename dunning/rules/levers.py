@@ -1,0 +1,77 @@
+"""What an operator, or the merchant's application, can ask for."""
+
+from dunning.rules.endings import cut_off
+from dunning.rules.inputs import Cancel, ExtendGrace, Reschedule, Retry, Revoke, Uncancel
+from dunning.rules.methods import BLOCK_REASONS
+from dunning.rules.state import Episode
+from dunning.rules.step import RefusedError, Step
+from dunning.rules.times import when
+
+
+def _live_episode(step: Step) -> Episode:
+    if not step.state.in_arrears:
+        raise RefusedError(f"the subscription is {step.state.status}, with no open episode")
+    return step.episode
+
+
+def _not_canceled(step: Step) -> None:
+    if step.state.status == "canceled":
+        raise RefusedError("the subscription is canceled, which is final")
+
+
+def retry(step: Step, _: Retry) -> None:
+    state = step.state
+    _live_episode(step)
+    if state.block:
+        raise RefusedError(f"the payment method is blocked: {BLOCK_REASONS[state.block]}")
+    if state.attempt:
+        raise RefusedError("a charge is already open, and may yet succeed")
+    state.wanted = state.wanted or "operator"
+    step.note("lever", "A retry was asked for.", "retry")
+
+
+def revoke(step: Step, _: Revoke) -> None:
+    if step.state.access == "none":
+        _not_canceled(step)
+    cut_off(step, "The subscription was revoked.")
+
+
+def cancel(step: Step, lever: Cancel) -> None:
+    _not_canceled(step)
+    at = max(lever.at or step.now, step.now)
+    step.state.cancel_at = at
+    step.note("lever", f"The subscription is set to be canceled on {when(at)}.", "cancel")
+
+
+def uncancel(step: Step, _: Uncancel) -> None:
+    _not_canceled(step)
+    if step.state.cancel_at is None:
+        raise RefusedError("no cancellation is pending")
+    step.state.cancel_at = None
+    step.note("lever", "The pending cancellation was withdrawn.", "uncancel")
+
+
+def reschedule(step: Step, lever: Reschedule) -> None:
+    episode = _live_episode(step)
+    if not episode.retries:
+        raise RefusedError("no scheduled retry is left to move")
+    # A time that passed while the input waited means now, and must not pull later retries with it.
+    at = max(lever.at, step.now)
+    planned = episode.retries[0]
+    shift = at - planned
+    episode.retries = [each + shift for each in episode.retries]
+    episode.reminders = [each + shift for each in episode.reminders]
+    why = f"The next retry moves from {when(planned)} to {when(at)}, and what follows it equally."
+    step.note("lever", why, "reschedule")
+
+
+def extend_grace(step: Step, lever: ExtendGrace) -> None:
+    episode = _live_episode(step)
+    if lever.until <= step.now:
+        raise RefusedError(f"{when(lever.until)} has already passed")
+    if lever.until <= episode.grace_ends_at:
+        raise RefusedError(f"full access already lasts until {when(episode.grace_ends_at)}")
+    episode.grace_ends_at = lever.until
+    why = f"Full access is extended until {when(lever.until)}."
+    step.note("lever", why, "extend_grace")
+    step.set_status(step.state.status, why, "full")

@@ -1,0 +1,89 @@
+"""The state machine. The workflow, the simulator and the API's checks all enter here."""
+
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from typing import Any
+
+from dunning.rules import levers, settling
+from dunning.rules.access import narrow_access
+from dunning.rules.attempts import flag_long_wait, start_attempt, take_answer
+from dunning.rules.endings import cancel_if_asked, end_if_due
+from dunning.rules.inputs import Answer, Command, Input, InvoicePaid
+from dunning.rules.methods import update_card
+from dunning.rules.notices import release_notice
+from dunning.rules.opening import renewal_failed
+from dunning.rules.state import Subscription
+from dunning.rules.step import RefusedError, Step
+from dunning.rules.times import when
+
+
+def _invoice_paid(step: Step, news: InvoicePaid) -> None:
+    attempt = step.state.attempt
+    if attempt and (attempt.id, attempt.invoice_id) == (news.attempt_id, news.invoice_id):
+        take_answer(step, Answer(attempt_id=attempt.id, status="succeeded"))
+    else:
+        settling.invoice_paid(step, news)
+
+
+_HANDLERS: dict[str, Callable[[Step, Any], None]] = {
+    "renewal_failed": renewal_failed,
+    "card_updated": update_card,
+    "invoice_paid": _invoice_paid,
+    "invoice_voided": settling.invoice_voided,
+    "invoice_credited": settling.invoice_credited,
+    "retry": levers.retry,
+    "revoke": levers.revoke,
+    "cancel": levers.cancel,
+    "uncancel": levers.uncancel,
+    "reschedule": levers.reschedule,
+    "extend_grace": levers.extend_grace,
+}
+
+
+def apply(step: Step, command: Command) -> None:
+    """Apply one command, or raise `RefusedError`."""
+    _HANDLERS[command.type](step, command)
+
+
+def absorb(state: Subscription, inputs: Iterable[Input], now: datetime) -> Step:
+    """Apply inputs to a copy of the state, without acting on the time."""
+    step = Step(now=now, state=state.model_copy(deep=True))
+    for item in inputs:
+        step.cause = item.id
+        step.input_ids.append(item.id)
+        try:
+            apply(step, item.command)
+        except RefusedError as refusal:
+            step.note("ignored", f"Nothing changes: {refusal}.", item.command.type)
+    step.cause = None
+    return step
+
+
+def advance(
+    state: Subscription, inputs: Iterable[Input], now: datetime, answer: Answer | None = None
+) -> Step:
+    """Apply the inputs, then the gateway's answer, then whatever is due by `now`.
+
+    Inputs come first so that after an outage a payment beats the deadline it was accepted before.
+    """
+    step = absorb(state, inputs, now)
+    if answer:
+        take_answer(step, answer)
+    cancel_if_asked(step)
+    start_attempt(step)
+    flag_long_wait(step)
+    end_if_due(step)
+    narrow_access(step)
+    _announce_retry_time(step)
+    release_notice(step)
+    return step
+
+
+def _announce_retry_time(step: Step) -> None:
+    state, episode = step.state, step.state.episode
+    if episode is None or state.attempt or episode.announced_retry_at == state.next_retry_at:
+        return
+    at = episode.announced_retry_at = state.next_retry_at
+    why = f"The next retry is on {when(at)}." if at else "No retry is planned."
+    for invoice in state.open_invoices:
+        settling.announce_invoice(step, invoice, why)

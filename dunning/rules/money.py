@@ -1,0 +1,37 @@
+"""Amounts are integers in the ISO 4217 minor units of their currency."""
+
+from decimal import Decimal
+
+import iso4217
+
+from dunning.rules.times import shorten
+
+# Far above any subscription, and exact in every JSON parser.
+MAX_AMOUNT = 10**15
+
+# Metals and test codes have no minor unit, and nobody subscribes in them.
+_EXPONENTS: dict[str, int] = {
+    currency.code: currency.exponent
+    for currency in iso4217.Currency
+    if currency.exponent is not None
+}
+
+
+def parse_currency(value: str) -> str:
+    code = value.strip().upper()
+    if code not in _EXPONENTS:
+        raise ValueError(f"{shorten(value)} is not an ISO 4217 currency code, such as USD")
+    return code
+
+
+def exponent(currency: str) -> int:
+    # A currency can be withdrawn from the standard while its invoices are still in the ledger.
+    return _EXPONENTS.get(currency, 2)
+
+
+def major_units(amount: int, currency: str) -> Decimal:
+    return Decimal(amount).scaleb(-exponent(currency))
+
+
+def money(amount: int, currency: str) -> str:
+    return f"{major_units(amount, currency):,f} {currency}"

@@ -1,0 +1,44 @@
+"""Which notice the customer gets, if any."""
+
+from collections.abc import Iterable
+from typing import get_args
+
+from dunning.rules.state import Notice, Subscription
+from dunning.rules.step import Step
+
+_WHY: dict[Notice, str] = {
+    "ended": "The customer is told that the subscription has stopped.",
+    "recovered": "The customer is told that the payment arrived.",
+    "payment_failed": "The customer is told that the renewal failed.",
+    "action_needed": "Retrying cannot help, so the customer is asked to act.",
+    "final_warning": "The policy's last reminder is due.",
+    "reminder": "A reminder is due.",
+}
+
+
+def is_true(notice: Notice, state: Subscription) -> bool:
+    if notice == "ended":
+        return state.status in {"unpaid", "canceled"}
+    if notice == "recovered":
+        return state.status == "active"
+    if notice == "action_needed":
+        return state.in_arrears and state.block is not None
+    return state.status == "past_due"
+
+
+def weightiest(due: Iterable[Notice], state: Subscription) -> Notice | None:
+    """Of notices that are due together, the one to send."""
+    true = (notice for notice in due if is_true(notice, state))
+    return min(true, key=get_args(Notice).index, default=None)
+
+
+def release_notice(step: Step) -> None:
+    state, episode = step.state, step.state.episode
+    if state.attempt:
+        return
+    while episode and episode.reminders and episode.reminders[0] <= step.now:
+        del episode.reminders[0]
+        step.owe_notice("reminder" if episode.reminders else "final_warning")
+    if notice := weightiest(state.due_notices, state):
+        step.note("notice", _WHY[notice], notice)
+    state.due_notices = []

@@ -1,0 +1,101 @@
+"""A failed renewal opens an episode, or joins the open one."""
+
+from datetime import datetime
+
+from dunning.rules.inputs import RenewalFailed
+from dunning.rules.methods import BLOCK_REASONS, standing_block, take_decline, use_method
+from dunning.rules.money import money
+from dunning.rules.state import Episode, Invoice, Subscription
+from dunning.rules.step import RefusedError, Step
+
+
+def check_fits(state: Subscription, failure: RenewalFailed) -> None:
+    """Refuse a failure that contradicts the open episode."""
+    if not state.in_arrears:
+        return
+    if failure.currency != state.currency:
+        raise RefusedError(
+            f"currency: the open episode is in {state.currency}, not {failure.currency}"
+        )
+    if failure.customer_id != state.customer_id:
+        raise RefusedError("customer.id: the open episode belongs to another customer")
+
+
+def renewal_failed(step: Step, failure: RenewalFailed) -> None:
+    state = step.state
+    if seen := state.invoice(failure.invoice_id):
+        state.customer_id = state.customer_id or failure.customer_id
+        known = "already known" if seen.status == "open" else f"already {seen.status}"
+        raise RefusedError(f"invoice {seen.id} is {known}")
+    if state.status == "canceled":
+        raise RefusedError("the subscription is canceled, and is not chased")
+    check_fits(state, failure)
+    state.customer_id = failure.customer_id
+    if failure.amount == 0:
+        raise RefusedError(f"nothing is owed on invoice {failure.invoice_id}")
+
+    failed_at = min(failure.failed_at, step.now)
+    invoice = Invoice(
+        id=failure.invoice_id,
+        amount_due=failure.amount,
+        currency=failure.currency,
+        failed_at=failed_at,
+    )
+    state.invoices.append(invoice)
+    state.invoices.sort(key=lambda each: each.failed_at or failed_at)
+
+    opens = state.episode is None
+    if opens:
+        _open_episode(state, failure, failed_at)
+    step.episode.owed += failure.amount
+    why = (
+        f"The renewal of {money(failure.amount, failure.currency)} failed"
+        f"{f' ({failure.decline_code})' if failure.decline_code else ''}."
+    )
+    about = {"invoice_id": invoice.id, "amount": failure.amount, "currency": failure.currency}
+    then = f"Policy {failure.policy.name} applies." if opens else "It joins the open episode."
+    step.note("failure", f"{why} {then}", failure.decline_code, **about)
+
+    blocked = _judge_method(step, failure, failed_at, opens=opens)
+    if opens:
+        step.episode.announced_retry_at = state.next_retry_at
+        step.set_status("past_due", "A renewal is unpaid.")
+        step.owe_notice("payment_failed")
+    elif blocked:
+        step.owe_notice("action_needed")
+    step.emit("invoice.payment_failed", why, decline_code=failure.decline_code, **about)
+
+
+def _open_episode(state: Subscription, failure: RenewalFailed, start: datetime) -> None:
+    policy = failure.policy
+    state.episodes += 1
+    state.notices_on = policy.notices
+    state.due_notices = []
+    state.episode = Episode(
+        number=state.episodes,
+        policy=policy,
+        timezone=failure.timezone,
+        past_due_at=start,
+        retries=[start + offset for offset in policy.retries],
+        reminders=[start + offset for offset in policy.reminders] if policy.notices else [],
+        grace_ends_at=start + policy.grace,
+        limited_until=start + policy.limited_until if policy.limited_until else None,
+        currency=failure.currency,
+        first_decline_code=failure.decline_code,
+    )
+
+
+def _judge_method(step: Step, failure: RenewalFailed, failed_at: datetime, *, opens: bool) -> bool:
+    state = step.state
+    if opens:
+        state.block = standing_block(state)
+    if state.card_updated_at and state.card_updated_at > failed_at:
+        step.note("card", "The payment method changed after this failure, so it is not judged.")
+        if not state.block:
+            state.wanted = "card"
+        return False
+    if failure.method and failure.method != state.method:
+        use_method(state, failure.method)
+    if opens and state.block:
+        step.note("blocked", f"No charge is made: {BLOCK_REASONS[state.block]}.", state.block)
+    return take_decline(step, failure.decline_code, failure.advice_code, on_schedule=True)

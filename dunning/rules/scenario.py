@@ -1,0 +1,110 @@
+"""The scenario file that `dunning simulate` plays."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from dunning.rules import inputs
+from dunning.rules.fields import (
+    Amount,
+    Code,
+    Currency,
+    Id,
+    Instant,
+    OptionalCode,
+    Strict,
+    Zone,
+    at_key,
+)
+from dunning.rules.policy import Policy, PolicyChoice
+from dunning.rules.state import Method
+from dunning.rules.times import Duration
+
+MAX_INPUTS = 1000
+
+_FAILURE_KEYS = {"amount", "currency", "decline_code", "advice_code", "failed_at", "method"}
+# For each type of input, the keys it must have and the keys it may have.
+_KEYS: dict[str, tuple[set[str], set[str]]] = {
+    "renewal_failed": (set(), {"invoice_id", *_FAILURE_KEYS}),
+    "invoice_paid": (set(), {"invoice_id"}),
+    "invoice_voided": (set(), {"invoice_id"}),
+    "invoice_credited": ({"amount"}, {"invoice_id"}),
+    "card_updated": (set(), {"method"}),
+    "reschedule": ({"to"}, set()),
+    "extend_grace": ({"to"}, set()),
+    "cancel": (set(), {"to"}),
+}
+
+
+class GatewayAnswer(Strict):
+    answer: Code
+    after: Duration = timedelta(0)
+    advice_code: OptionalCode = None
+
+
+class ScenarioInput(Strict):
+    at: Duration
+    type: Literal[
+        "renewal_failed",
+        "card_updated",
+        "invoice_paid",
+        "invoice_voided",
+        "invoice_credited",
+        "retry",
+        "revoke",
+        "cancel",
+        "uncancel",
+        "reschedule",
+        "extend_grace",
+    ]
+    invoice_id: Id = "in_1"
+    amount: Amount = 2900
+    currency: Currency = "USD"
+    decline_code: OptionalCode = "insufficient_funds"
+    advice_code: OptionalCode = None
+    failed_at: Duration | None = None
+    method: Code = "card"
+    to: Duration | None = None
+
+    @model_validator(mode="after")
+    def _keys_fit_type(self) -> Self:
+        needed, allowed = _KEYS.get(self.type, (set(), set()))
+        for key in sorted(needed - self.model_fields_set):
+            raise at_key(key, f"is required for {self.type}")
+        for key in sorted(self.model_fields_set - needed - allowed - {"at", "type"}):
+            raise at_key(key, f"does not apply to {self.type}")
+        if self.failed_at is not None and self.failed_at > self.at:
+            raise at_key("failed_at", "is after the failure is reported")
+        return self
+
+    def command(self, start: datetime, timezone: str, policy: Policy) -> inputs.Command:
+        to = None if self.to is None else start + self.to
+        fields = {
+            **dict(self),
+            "customer_id": "cus_1",
+            "policy": policy,
+            "timezone": timezone,
+            "method": Method(kind=self.method),
+            "failed_at": start + (self.at if self.failed_at is None else self.failed_at),
+            "at": start + self.at if self.type == "card_updated" else to,
+            "until": to,
+        }
+        return inputs.Input.model_validate({"id": 0, "command": fields}).command
+
+
+_Answer = Annotated[
+    GatewayAnswer, BeforeValidator(lambda v: {"answer": v} if isinstance(v, str) else v)
+]
+
+
+class Scenario(Strict):
+    about: str = ""
+    expect: dict[str, Any] = {}
+    policy: PolicyChoice = None
+    start: Instant = datetime(2026, 5, 1, tzinfo=UTC)
+    timezone: Zone = "UTC"
+    gateway: Annotated[list[_Answer], Field(min_length=1)] = [
+        GatewayAnswer(answer="insufficient_funds")
+    ]
+    inputs: Annotated[list[ScenarioInput], Field(min_length=1, max_length=MAX_INPUTS)]

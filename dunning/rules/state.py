@@ -1,0 +1,157 @@
+"""What the rules know about one subscription.
+
+This is stored in Postgres and in workflow histories. It holds ids, amounts and times, never contact
+details, and a field added later needs a default.
+"""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel
+
+from dunning.rules.fields import Frozen
+from dunning.rules.policy import Policy
+
+Status = Literal["active", "past_due", "unpaid", "canceled"]
+Access = Literal["full", "limited", "none"]
+Block = Literal["replace", "authenticate", "hard", "manual"]
+Trigger = Literal["scheduled", "card", "operator"]
+Notice = Literal[
+    "ended", "recovered", "payment_failed", "action_needed", "final_warning", "reminder"
+]
+
+
+class Method(Frozen):
+    """A payment method. Without an id, the gateway charges the customer's default."""
+
+    id: str | None = None
+    kind: str = "card"
+
+
+class Invoice(BaseModel):
+    id: str
+    status: Literal["open", "paid", "void", "credited"] = "open"
+    amount_due: int = 0
+    currency: str = ""
+    # None when news of a payment or a void came before any failure.
+    failed_at: datetime | None = None
+    attempts: int = 0
+    paid_by_attempt: str | None = None
+    reported_paid: bool = False
+
+
+class Round(BaseModel):
+    """One pass over the open invoices, oldest first, until one is declined."""
+
+    trigger: Trigger
+    label: str
+    why: str
+    counted: bool = False
+
+
+class Attempt(BaseModel):
+    """One charge of one invoice. Its id is the idempotency key, and its parameters never change."""
+
+    id: str
+    invoice_id: str
+    customer_id: str
+    method_id: str | None
+    amount: int
+    currency: str
+    trigger: Trigger
+    label: str
+    started_at: datetime
+    card_version: int
+    phase: Literal["sending", "unknown", "pending"] = "sending"
+    flagged: bool = False
+
+
+class Episode(BaseModel):
+    number: int
+    policy: Policy
+    timezone: str
+    past_due_at: datetime
+    # The retries and reminders still to come.
+    retries: list[datetime]
+    reminders: list[datetime]
+    retry_count: int = 0
+    grace_ends_at: datetime
+    limited_until: datetime | None
+    announced_retry_at: datetime | None = None
+    ended_by_decline: bool = False
+    exhausted: bool = False
+    cancel_unpaid_at: datetime | None = None
+
+    currency: str
+    first_decline_code: str | None = None
+    owed: int = 0
+    collected: int = 0
+    forgiven: int = 0
+    outcome: Literal["open", "recovered", "unpaid", "left_open", "canceled"] = "open"
+    ended_at: datetime | None = None
+    recovered_by: str | None = None
+
+    def retry_label(self, left: int) -> str:
+        """The name of the scheduled retry that has `left` more after it."""
+        total = len(self.policy.retries)
+        return f"Retry {total - left} of {total}"
+
+
+class Subscription(BaseModel):
+    id: str
+    # Random for each ledger, so that two installations never share an idempotency key.
+    seed: str = ""
+    customer_id: str | None = None
+    status: Status = "active"
+    access: Access = "full"
+    cancel_at: datetime | None = None
+
+    method: Method = Method()
+    # Rises with each change of method, so that a late decline is not held against a newer card.
+    card_version: int = 0
+    card_updated_at: datetime | None = None
+    block: Block | None = None
+    barred_methods: list[str] = []
+    decline_code: str | None = None
+
+    invoices: list[Invoice] = []
+    episode: Episode | None = None
+    episodes: int = 0
+    wanted: Trigger | None = None
+    round: Round | None = None
+    attempt: Attempt | None = None
+    due_notices: list[Notice] = []
+    notices_on: bool = True
+
+    sequence: int = 0
+    access_sequence: int = 0
+
+    def invoice(self, invoice_id: str) -> Invoice | None:
+        return next((invoice for invoice in self.invoices if invoice.id == invoice_id), None)
+
+    @property
+    def open_invoices(self) -> list[Invoice]:
+        return [invoice for invoice in self.invoices if invoice.status == "open"]
+
+    @property
+    def amount_due(self) -> int:
+        return sum(invoice.amount_due for invoice in self.open_invoices)
+
+    @property
+    def currency(self) -> str | None:
+        return self.episode.currency if self.episode else None
+
+    @property
+    def in_arrears(self) -> bool:
+        return self.status in {"past_due", "unpaid"}
+
+    @property
+    def next_retry_at(self) -> datetime | None:
+        """When a scheduled retry will really be made; a blocked method has none."""
+        episode = self.episode
+        return episode.retries[0] if episode and episode.retries and not self.block else None
+
+    @property
+    def ours(self) -> bool:
+        """Whether we ever had a part in it. Of any other subscription we only keep facts."""
+        return self.episodes > 0

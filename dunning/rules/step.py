@@ -1,0 +1,108 @@
+"""One step of the state machine: the state being changed, and the record of why."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from dunning.rules.fields import Frozen
+from dunning.rules.inputs import Answer
+from dunning.rules.state import Access, Episode, Notice, Status, Subscription
+
+FlagKind = Literal["refund", "unknown_attempt", "duplicate_transaction"]
+
+_ACCESS_EVENTS = {
+    "full": "benefits.restored",
+    "limited": "benefits.limited",
+    "none": "benefits.revoked",
+}
+_WITH_STATUS = {
+    "full": "Benefits are restored at once.",
+    "limited": "Benefits are limited at once.",
+    "none": "Benefits are removed at once.",
+}
+
+
+class RefusedError(Exception):
+    """An input cannot apply. Raised before anything has changed."""
+
+
+class Entry(Frozen):
+    """A line of the timeline."""
+
+    at: datetime
+    kind: str
+    why: str
+    value: str | None = None
+    invoice_id: str | None = None
+    attempt_id: str | None = None
+    amount: int | None = None
+    currency: str | None = None
+    input_id: int | None = None
+    data: dict[str, Any] | None = None
+
+
+class Step(BaseModel):
+    now: datetime
+    state: Subscription
+    entries: list[Entry] = []
+    input_ids: list[int] = []
+    closed_attempts: list[Answer] = []
+    closed_episodes: list[Episode] = []
+    # The input being applied, which the entries it causes point back to.
+    cause: int | None = None
+
+    @property
+    def episode(self) -> Episode:
+        assert self.state.episode is not None
+        return self.state.episode
+
+    def note(self, kind: str, why: str, value: str | None = None, **about: Any) -> None:
+        self.entries.append(
+            Entry(at=self.now, kind=kind, why=why, value=value, input_id=self.cause, **about)
+        )
+
+    def flag(self, kind: FlagKind, why: str, **about: Any) -> None:
+        self.note("flag", why, kind, **about)
+
+    def emit(self, event: str, why: str, **extra: Any) -> None:
+        state, episode = self.state, self.state.episode
+        if not state.ours:
+            return
+        state.sequence += 1
+        data = {
+            "subscription_id": state.id,
+            "customer_id": state.customer_id,
+            "sequence": state.sequence,
+            "status": state.status,
+            "access": state.access,
+            "amount_due": state.amount_due,
+            "currency": state.currency,
+            "next_retry_at": state.next_retry_at,
+            "retry_count": episode.retry_count if episode else 0,
+            "why": why,
+        }
+        self.note("event", why, event, data=data | extra)
+
+    def owe_notice(self, notice: Notice) -> None:
+        state = self.state
+        if state.ours and state.notices_on and notice not in state.due_notices:
+            state.due_notices.append(notice)
+
+    def set_status(self, status: Status, why: str, access: Access | None = None) -> None:
+        """Change the status, and the access with it, so that no event shows half the change."""
+        state = self.state
+        previous, had = state.status, state.access
+        state.status, state.access = status, access or had
+        if status != previous:
+            self.note("status", why, status)
+            self.emit(f"subscription.{status}", why)
+            self.emit("subscription.updated", why, previous_status=previous)
+        if state.access != had:
+            self.announce_access(why if status == previous else _WITH_STATUS[state.access])
+
+    def announce_access(self, why: str) -> None:
+        state = self.state
+        self.note("access", why, state.access)
+        self.emit(_ACCESS_EVENTS[state.access], why)
+        state.access_sequence = state.sequence
