@@ -1,0 +1,308 @@
+"""A typed client for the HTTP API: `Client` blocks, `AsyncClient` is awaited."""
+
+import asyncio
+import os
+import time
+from collections.abc import Coroutine, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Generic, Self, TypeVar
+from urllib.parse import quote
+from uuid import uuid4
+
+import httpx
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
+
+from dunning import schemas
+from dunning.rules.state import Status
+from dunning.schemas import Customer, EventPage, PaymentMethod, Receipt, SubscriptionPage
+from dunning.tls import tls_context
+
+M = TypeVar("M", bound=BaseModel)
+R = TypeVar("R")
+
+_RETRIED = {429, 502, 503, 504}
+
+
+class DunningError(Exception):
+    """The API turned a request down, or could not be reached (`status` is then None)."""
+
+    def __init__(
+        self, detail: str, status: int | None = None, errors: Mapping[str, str] | None = None
+    ) -> None:
+        super().__init__(detail)
+        self.detail, self.status, self.errors = detail, status, dict(errors or {})
+
+
+@dataclass(frozen=True)
+class _Call:
+    method: str
+    path: str
+    options: dict[str, Any]
+
+
+def _path(collection: str, id_: str, action: str = "") -> str:
+    return f"/v1/{collection}/{quote(id_, safe='')}{action and '/'}{action}"
+
+
+def _get(path: str, **query: object) -> _Call:
+    return _Call("GET", path, {"params": {k: v for k, v in query.items() if v is not None}})
+
+
+def _post(path: str, key: str | None, **fields: object) -> _Call:
+    # With a key on every POST, sending it again after a lost answer is always safe.
+    body = to_jsonable_python({k: v for k, v in fields.items() if v is not None})
+    return _Call("POST", path, {"json": body, "headers": {"Idempotency-Key": key or str(uuid4())}})
+
+
+def _read(answer: httpx.Response | httpx.TransportError, model: type[M]) -> M:
+    if isinstance(answer, httpx.TransportError):
+        url = answer.request.url
+        raise DunningError(f"cannot reach {url.scheme}://{url.netloc.decode()}: {answer!r}")
+    try:
+        if answer.is_success:
+            return model.model_validate_json(answer.content)
+        problem = schemas.Problem.model_validate_json(answer.content)
+    except ValueError:
+        detail = f"HTTP {answer.status_code}, and not an answer of the dunning API"
+        raise DunningError(detail, answer.status_code) from None
+    raise DunningError(problem.detail, problem.status, {e.field: e.message for e in problem.errors})
+
+
+class _Commands(Generic[R]):
+    """The POST routes, written once. `R` is a receipt, or an awaitable of one."""
+
+    def __init__(
+        self,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        timeout: float = 10,
+        retries: int = 2,
+    ) -> None:
+        """`url` and `api_key` default to DUNNING_URL and DUNNING_API_KEY."""
+        key = (api_key or os.environ.get("DUNNING_API_KEY", "")).strip()
+        if not key:
+            raise DunningError("no API key: pass api_key, or set DUNNING_API_KEY")
+        self._retries = retries
+        self._connect(
+            base_url=url or os.environ.get("DUNNING_URL") or "http://127.0.0.1:8000",
+            headers={"Authorization": f"Bearer {key}"},
+            timeout=timeout,
+            verify=tls_context(),
+        )
+
+    def _connect(self, **options: Any) -> None:
+        raise NotImplementedError
+
+    def _submit(self, call: _Call) -> R:
+        raise NotImplementedError
+
+    def _pause(self, answer: httpx.Response | httpx.TransportError, tries: int) -> float | None:
+        """How long to wait before the next try, or None if there is to be none."""
+        again = isinstance(answer, httpx.TransportError) or answer.status_code in _RETRIED
+        return min(0.25 * 2.0**tries, 8) if again and tries < self._retries else None
+
+    def _act(self, subscription_id: str, action: str, key: str | None, **fields: object) -> R:
+        return self._submit(_post(_path("subscriptions", subscription_id, action), key, **fields))
+
+    def _settle(self, invoice_id: str, action: str, key: str | None, **fields: object) -> R:
+        return self._submit(_post(_path("invoices", invoice_id, action), key, **fields))
+
+    def report_failure(
+        self,
+        *,
+        subscription_id: str,
+        invoice_id: str,
+        amount: int,
+        currency: str,
+        customer: Customer | Mapping[str, str],
+        failed_at: datetime | None = None,
+        decline_code: str | None = None,
+        advice_code: str | None = None,
+        action_url: str | None = None,
+        payment_method: PaymentMethod | Mapping[str, str] | None = None,
+        policy: str | Mapping[str, Any] | None = None,
+        idempotency_key: str | None = None,
+    ) -> R:
+        """Report a failed renewal. `amount` is in minor units."""
+        call = _post(
+            "/v1/renewal-failures",
+            idempotency_key,
+            subscription_id=subscription_id,
+            invoice_id=invoice_id,
+            amount=amount,
+            currency=currency,
+            customer=customer,
+            failed_at=failed_at,
+            decline_code=decline_code,
+            advice_code=advice_code,
+            action_url=action_url,
+            payment_method=payment_method,
+            policy=policy,
+        )
+        return self._submit(call)
+
+    def update_card(
+        self,
+        subscription_id: str,
+        payment_method: PaymentMethod | Mapping[str, str] | None = None,
+        *,
+        idempotency_key: str | None = None,
+    ) -> R:
+        """Report a new payment method, which is charged at once if anything is owed."""
+        key = idempotency_key
+        return self._act(subscription_id, "update-card", key, payment_method=payment_method)
+
+    def update_customer_card(
+        self,
+        customer_id: str,
+        payment_method: PaymentMethod | Mapping[str, str] | None = None,
+        *,
+        idempotency_key: str | None = None,
+    ) -> R:
+        """The same, for each of the customer's subscriptions."""
+        path = _path("customers", customer_id, "update-card")
+        return self._submit(_post(path, idempotency_key, payment_method=payment_method))
+
+    def mark_paid(
+        self, invoice_id: str, *, attempt_id: str | None = None, idempotency_key: str | None = None
+    ) -> R:
+        """Report a payment. Give `attempt_id` if it is the result of one of our charges."""
+        return self._settle(invoice_id, "paid", idempotency_key, attempt_id=attempt_id)
+
+    def void(self, invoice_id: str, *, idempotency_key: str | None = None) -> R:
+        return self._settle(invoice_id, "void", idempotency_key)
+
+    def credit(self, invoice_id: str, amount: int, *, idempotency_key: str | None = None) -> R:
+        return self._settle(invoice_id, "credit", idempotency_key, amount=amount)
+
+    def retry(self, subscription_id: str, *, idempotency_key: str | None = None) -> R:
+        """Charge now, without using up a scheduled retry."""
+        return self._act(subscription_id, "retry", idempotency_key)
+
+    def revoke(self, subscription_id: str, *, idempotency_key: str | None = None) -> R:
+        """Cancel and remove access now. This is final."""
+        return self._act(subscription_id, "revoke", idempotency_key)
+
+    def cancel(
+        self,
+        subscription_id: str,
+        at: datetime | None = None,
+        *,
+        idempotency_key: str | None = None,
+    ) -> R:
+        return self._act(subscription_id, "cancel", idempotency_key, at=at)
+
+    def uncancel(self, subscription_id: str, *, idempotency_key: str | None = None) -> R:
+        return self._act(subscription_id, "uncancel", idempotency_key)
+
+    def reschedule(
+        self, subscription_id: str, at: datetime, *, idempotency_key: str | None = None
+    ) -> R:
+        """Move the next retry, and later retries and reminders equally."""
+        return self._act(subscription_id, "reschedule", idempotency_key, at=at)
+
+    def extend_grace(
+        self, subscription_id: str, until: datetime, *, idempotency_key: str | None = None
+    ) -> R:
+        return self._act(subscription_id, "extend-grace", idempotency_key, until=until)
+
+
+class Client(_Commands[Receipt]):
+    def _connect(self, **options: Any) -> None:
+        self._http = httpx.Client(**options)
+
+    def _send(self, call: _Call, model: type[M]) -> M:
+        tries = 0
+        while True:
+            answer: httpx.Response | httpx.TransportError
+            try:
+                answer = self._http.request(call.method, call.path, **call.options)
+            except httpx.TransportError as error:
+                answer = error
+            if (pause := self._pause(answer, tries)) is None:
+                return _read(answer, model)
+            time.sleep(pause)
+            tries += 1
+
+    def _submit(self, call: _Call) -> Receipt:
+        return self._send(call, Receipt)
+
+    def subscription(self, subscription_id: str) -> schemas.Subscription:
+        return self._send(_get(_path("subscriptions", subscription_id)), schemas.Subscription)
+
+    def subscriptions(
+        self, *, status: Status | None = None, after: str | None = None, limit: int | None = None
+    ) -> SubscriptionPage:
+        call = _get("/v1/subscriptions", status=status, after=after, limit=limit)
+        return self._send(call, SubscriptionPage)
+
+    def events(self, *, after: str | None = None, limit: int | None = None) -> EventPage:
+        return self._send(_get("/v1/events", after=after, limit=limit), EventPage)
+
+    def timeline(self, subscription_id: str) -> list[schemas.TimelineEntry]:
+        path = _path("subscriptions", subscription_id, "timeline")
+        pages = [self._send(_get(path), schemas.Timeline)]
+        while pages[-1].has_more:
+            pages.append(self._send(_get(path, after=pages[-1].next), schemas.Timeline))
+        return [entry for page in pages for entry in page.data]
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class AsyncClient(_Commands[Coroutine[Any, Any, Receipt]]):
+    def _connect(self, **options: Any) -> None:
+        self._http = httpx.AsyncClient(**options)
+
+    async def _send(self, call: _Call, model: type[M]) -> M:
+        tries = 0
+        while True:
+            answer: httpx.Response | httpx.TransportError
+            try:
+                answer = await self._http.request(call.method, call.path, **call.options)
+            except httpx.TransportError as error:
+                answer = error
+            if (pause := self._pause(answer, tries)) is None:
+                return _read(answer, model)
+            await asyncio.sleep(pause)
+            tries += 1
+
+    async def _submit(self, call: _Call) -> Receipt:
+        return await self._send(call, Receipt)
+
+    async def subscription(self, subscription_id: str) -> schemas.Subscription:
+        return await self._send(_get(_path("subscriptions", subscription_id)), schemas.Subscription)
+
+    async def subscriptions(
+        self, *, status: Status | None = None, after: str | None = None, limit: int | None = None
+    ) -> SubscriptionPage:
+        call = _get("/v1/subscriptions", status=status, after=after, limit=limit)
+        return await self._send(call, SubscriptionPage)
+
+    async def events(self, *, after: str | None = None, limit: int | None = None) -> EventPage:
+        return await self._send(_get("/v1/events", after=after, limit=limit), EventPage)
+
+    async def timeline(self, subscription_id: str) -> list[schemas.TimelineEntry]:
+        path = _path("subscriptions", subscription_id, "timeline")
+        pages = [await self._send(_get(path), schemas.Timeline)]
+        while pages[-1].has_more:
+            pages.append(await self._send(_get(path, after=pages[-1].next), schemas.Timeline))
+        return [entry for page in pages for entry in page.data]
+
+    async def close(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()

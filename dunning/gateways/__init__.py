@@ -1,0 +1,1 @@
+"""Gateways move the money. Each fulfils `dunning.gateways.protocol.Gateway`."""

@@ -1,0 +1,73 @@
+"""Two routes that a merchant puts in front of any processor."""
+
+import json
+from typing import Any
+
+import httpx
+from pydantic import TypeAdapter, ValidationError
+
+from dunning.gateways.protocol import Charge, Outcome
+from dunning.outbound import Caller, NoAnswerError, Reply
+from dunning.rules.fields import Code
+from dunning.schemas import WebAddress
+
+_CODE: TypeAdapter[str] = TypeAdapter(Code)
+_ADDRESS: TypeAdapter[str] = TypeAdapter(WebAddress)
+
+
+class HttpGateway:
+    def __init__(self, url: str, caller: Caller) -> None:
+        self._base, self._caller = httpx.URL(url), caller
+
+    def _url(self, path: str) -> httpx.URL:
+        return self._base.copy_with(path=self._base.path.rstrip("/") + path)
+
+    async def charge(self, charge: Charge) -> Outcome:
+        key = charge.attempt_id
+        try:
+            reply = await self._caller.call(
+                "POST",
+                self._url("/charges"),
+                key,
+                charge.model_dump_json(),
+                {"Idempotency-Key": key},
+            )
+        except NoAnswerError as error:
+            return Outcome(status="unknown", detail=str(error))
+        return _outcome(reply)
+
+    async def look_up(self, charge: Charge) -> Outcome | None:
+        key = charge.attempt_id
+        try:
+            reply = await self._caller.call("GET", self._url(f"/charges/{key}"), key)
+        except NoAnswerError as error:
+            return Outcome(status="unknown", detail=str(error))
+        return None if reply.status == 404 else _outcome(reply)
+
+    async def close(self) -> None:
+        await self._caller.close()
+
+
+def _outcome(reply: Reply) -> Outcome:
+    if reply.status != 200:
+        return Outcome(status="unknown", detail=f"HTTP {reply.status}")
+    try:
+        body = json.loads(reply.body)
+    except (ValueError, RecursionError):
+        body = None
+    if not isinstance(body, dict) or body.get("status") not in ("succeeded", "declined", "pending"):
+        return Outcome(status="unknown", detail="the answer has no known status")
+    return Outcome(
+        status=body["status"],
+        decline_code=_if_valid(_CODE, body.get("decline_code")),
+        advice_code=_if_valid(_CODE, body.get("advice_code")),
+        action_url=_if_valid(_ADDRESS, body.get("action_url")),
+    )
+
+
+def _if_valid(kind: TypeAdapter[str], value: Any) -> str | None:
+    """An odd detail must not turn a clear verdict on the money into an unknown one."""
+    try:
+        return kind.validate_python(f"{value:02}" if type(value) is int else value)
+    except ValidationError:
+        return None

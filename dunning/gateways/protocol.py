@@ -1,0 +1,34 @@
+"""What the rest of the service asks of a gateway."""
+
+from typing import Literal, Protocol
+
+from dunning.rules.fields import Frozen
+
+
+class Charge(Frozen):
+    attempt_id: str
+    invoice_id: str
+    subscription_id: str
+    customer_id: str
+    payment_method_id: str | None
+    amount: int
+    currency: str
+
+
+class Outcome(Frozen):
+    status: Literal["succeeded", "declined", "pending", "unknown"]
+    decline_code: str | None = None
+    advice_code: str | None = None
+    action_url: str | None = None
+    # Shown on the timeline and kept in workflow history, so never the provider's own text.
+    detail: str = ""
+
+
+class Gateway(Protocol):
+    async def charge(self, charge: Charge) -> Outcome:
+        """Charge under the attempt's id. Sending the same charge again moves no more money."""
+
+    async def look_up(self, charge: Charge) -> Outcome | None:
+        """What became of a charge, or None if it never arrived."""
+
+    async def close(self) -> None: ...

@@ -1,0 +1,61 @@
+"""A gateway that moves no money. The payment method's id decides, like a processor's test cards."""
+
+from datetime import timedelta
+
+from dunning.gateways.protocol import Charge, Outcome
+from dunning.rules.declines import DECLINES
+from dunning.store.database import Database
+
+_PENDING_FOR = timedelta(seconds=10)
+
+
+class SandboxGateway:
+    def __init__(self, database: Database) -> None:
+        # Its books are in Postgres so that, like a real processor, it outlives our restarts.
+        self._database = database
+
+    async def charge(self, charge: Charge) -> Outcome:
+        method = (charge.payment_method_id or "").lower()
+        code = max((code for code in DECLINES if code in method), key=len, default=None)
+        if code is None and "declined" in method:
+            code = "generic_decline"
+        async with self._database.connection() as db:
+            if "recovers" in method:
+                tried = await db.fetchval(
+                    "SELECT count(*) FROM sandbox_charges WHERE invoice_id = $1", charge.invoice_id
+                )
+                code = None if tried else "insufficient_funds"
+            first = await db.fetchval(
+                """
+                INSERT INTO sandbox_charges
+                    (attempt_id, invoice_id, amount, decline_code, settles_at)
+                VALUES ($1, $2, $3, $4, now() + $5) ON CONFLICT DO NOTHING RETURNING true
+                """,
+                charge.attempt_id,
+                charge.invoice_id,
+                charge.amount,
+                code,
+                _PENDING_FOR if "pending" in method else timedelta(0),
+            )
+        if first and "timeout" in method:
+            return Outcome(status="unknown", detail="the sandbox lost its answer")
+        outcome = await self.look_up(charge)
+        assert outcome is not None
+        return outcome
+
+    async def look_up(self, charge: Charge) -> Outcome | None:
+        async with self._database.connection() as db:
+            row = await db.fetchrow(
+                "SELECT decline_code, settles_at > now() AS pending"
+                " FROM sandbox_charges WHERE attempt_id = $1",
+                charge.attempt_id,
+            )
+        if row is None:
+            return None
+        if row["pending"]:
+            return Outcome(status="pending")
+        code = row["decline_code"]
+        return Outcome(status="declined" if code else "succeeded", decline_code=code)
+
+    async def close(self) -> None:
+        """The database belongs to the caller."""

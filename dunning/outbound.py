@@ -1,0 +1,80 @@
+"""Signed HTTP calls to the merchant: the gateway, the benefits receiver and webhooks."""
+
+import asyncio
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import httpx
+from standardwebhooks import Webhook
+
+from dunning.tls import tls_context
+
+MAX_ANSWER_BYTES = 64 * 1024
+
+
+class NoAnswerError(Exception):
+    """The call may or may not have arrived. The message holds no address and no body."""
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    body: bytes
+
+
+class Caller:
+    """One receiver's connections, kept apart so that a dead receiver starves no other."""
+
+    def __init__(self, secrets: str | None, timeout: float) -> None:
+        self._signers = [Webhook(secret) for secret in (secrets or "").split()]
+        self._timeout = timeout
+        self._http = httpx.AsyncClient(
+            timeout=None,  # noqa: S113 - `call` bounds the whole exchange, not each read
+            verify=tls_context(),
+            headers={"User-Agent": "dunning", "Accept-Encoding": "identity"},
+            # Servers commonly drop an idle connection at five seconds, which would race ours.
+            limits=httpx.Limits(max_connections=None, keepalive_expiry=2),
+        )
+
+    async def call(
+        self,
+        method: str,
+        url: httpx.URL | str,
+        message_id: str,
+        body: str = "",
+        headers: dict[str, str] | None = None,
+    ) -> Reply:
+        sent = self._signature(message_id, body) | (headers or {})
+        if body:
+            sent["Content-Type"] = "application/json"
+        try:
+            async with (
+                asyncio.timeout(self._timeout),
+                self._http.stream(method, url, content=body, headers=sent) as response,
+            ):
+                content = b""
+                async for chunk in response.aiter_bytes():
+                    content += chunk
+                    if len(content) > MAX_ANSWER_BYTES:
+                        return Reply(response.status_code, b"")
+                return Reply(response.status_code, content)
+        except TimeoutError:
+            raise NoAnswerError(f"no answer within {self._timeout:g}s") from None
+        except httpx.HTTPError as error:
+            raise NoAnswerError(f"the connection failed: {type(error).__name__}") from None
+
+    async def deliver(self, url: str, message_id: str, body: str) -> None:
+        reply = await self.call("POST", url, message_id, body)
+        if not 200 <= reply.status < 300:
+            raise NoAnswerError(f"HTTP {reply.status}")
+
+    def _signature(self, message_id: str, body: str) -> dict[str, str]:
+        now = datetime.now(UTC)
+        headers = {"webhook-id": message_id, "webhook-timestamp": str(int(now.timestamp()))}
+        if self._signers:
+            signatures = (signer.sign(message_id, now, body) for signer in self._signers)
+            headers["webhook-signature"] = " ".join(signatures)
+        return headers
+
+    async def close(self) -> None:
+        await self._http.aclose()

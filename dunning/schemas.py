@@ -1,0 +1,202 @@
+"""The HTTP API's bodies, shared by the server and the client."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from dunning.rules.agenda import Upcoming
+from dunning.rules.fields import (
+    Amount,
+    Code,
+    Currency,
+    Frozen,
+    Id,
+    Instant,
+    OptionalCode,
+    PositiveAmount,
+    Strict,
+    Text,
+    Zone,
+    blank_is_absent,
+)
+from dunning.rules.policy import PolicyChoice
+from dunning.rules.state import Access, Block, Method, Status
+from dunning.rules.times import shorten
+
+
+def _web_address(value: str) -> str:
+    value = value.strip()
+    try:
+        parts = urlsplit(value)
+        good = parts.scheme in {"http", "https"} and parts.hostname and parts.port != 0
+    except ValueError:
+        good = False
+    if not good or not value.isprintable() or " " in value:
+        raise ValueError("must be an http:// or https:// address")
+    return value
+
+
+def _email(value: str) -> str:
+    atom = r'[^\s@<>(),;:\\"\[\]]+'
+    if len(value) > 254 or not value.isprintable() or not re.fullmatch(f"{atom}@{atom}", value):
+        raise ValueError(f"{shorten(value)} is not a single email address")
+    return value
+
+
+def _locale(value: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]{1,8}){0,5}", value):
+        raise ValueError(f"{shorten(value)} is not a locale, such as 'en' or 'de-CH'")
+    return value.replace("_", "-")
+
+
+_Optional = BeforeValidator(blank_is_absent)
+WebAddress = Annotated[str, Field(max_length=2000), AfterValidator(_web_address)]
+Email = Annotated[Text, AfterValidator(_email)]
+
+
+class Customer(Strict):
+    id: Id
+    email: Annotated[Email | None, _Optional] = None
+    name: Annotated[Text | None, _Optional] = None
+    locale: Annotated[Annotated[Text, AfterValidator(_locale)] | None, _Optional] = None
+    timezone: Annotated[Zone | None, _Optional] = None
+
+
+class PaymentMethod(Strict):
+    id: Id | None = None
+    kind: Code = "card"
+
+    def method(self) -> Method:
+        return Method(id=self.id, kind=self.kind)
+
+
+class RenewalFailure(Strict):
+    subscription_id: Id
+    invoice_id: Id
+    amount: Amount
+    currency: Currency
+    customer: Customer
+    failed_at: Instant | None = None
+    decline_code: OptionalCode = None
+    advice_code: OptionalCode = None
+    action_url: Annotated[WebAddress | None, _Optional] = None
+    payment_method: PaymentMethod | None = None
+    policy: PolicyChoice = None
+
+
+class Action(Strict):
+    """A request with nothing more to say."""
+
+
+class CardUpdate(Action):
+    payment_method: PaymentMethod | None = None
+
+
+class Payment(Action):
+    attempt_id: Id | None = Field(None, description="Set it if the payment is one of our charges.")
+
+
+class Credit(Action):
+    amount: PositiveAmount
+
+
+class Cancellation(Action):
+    at: Instant | None = None
+
+
+class Rescheduling(Action):
+    at: Instant
+
+
+class GraceExtension(Action):
+    until: Instant
+
+
+class Receipt(Frozen):
+    """The input is stored and will be acted on. A duplicate was stored before."""
+
+    accepted: bool = True
+    duplicate: bool = False
+
+
+class OpenInvoice(Frozen):
+    id: str
+    amount_due: int
+    currency: str
+
+
+class Subscription(Frozen):
+    id: str
+    customer_id: str | None
+    status: Status
+    access: Access
+    past_due_at: datetime | None
+    next_retry_at: datetime | None
+    retry_count: int
+    grace_ends_at: datetime | None
+    access_ends_at: datetime | None
+    cancel_at: datetime | None
+    amount_due: int
+    currency: str | None
+    open_invoices: list[OpenInvoice]
+    policy: str | None
+    payment_method: Method
+    decline_code: str | None
+    blocked: Block | None
+    open_attempt_id: str | None
+    outlook: str
+    upcoming: list[Upcoming]
+
+
+class SubscriptionPage(Frozen):
+    data: list[Subscription]
+    has_more: bool
+    next: str | None
+
+
+class TimelineEntry(Frozen):
+    at: datetime
+    kind: str
+    why: str
+    value: str | None = None
+    invoice_id: str | None = None
+    attempt_id: str | None = None
+    amount: int | None = None
+    currency: str | None = None
+
+
+class Timeline(Frozen):
+    data: list[TimelineEntry]
+    has_more: bool
+    next: str | None
+
+
+class Event(Frozen):
+    id: str
+    type: str
+    timestamp: datetime
+    data: dict[str, Any]
+
+
+class EventPage(Frozen):
+    data: list[Event]
+    has_more: bool
+    next: str | None = Field(description="Pass it as `after`, now or later, for what follows.")
+
+
+class FieldFault(Frozen):
+    field: str
+    message: str
+
+
+class Problem(Frozen):
+    """An error, as RFC 9457 describes it."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[FieldFault] = []

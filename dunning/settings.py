@@ -1,0 +1,79 @@
+"""The `DUNNING_*` environment variables."""
+
+import base64
+import binascii
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from dunning.errors import SetupError
+from dunning.files import load_policies
+from dunning.rules.fields import faults
+from dunning.rules.policy import Policies
+from dunning.rules.times import Duration, parse_duration
+from dunning.schemas import WebAddress
+
+
+def _signing_secret(secret: SecretStr) -> SecretStr:
+    for each in secret.get_secret_value().split():
+        encoded = each.removeprefix("whsec_").rstrip("=")
+        try:
+            key = base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
+        except binascii.Error:
+            key = b""
+        if len(key) < 16:
+            raise ValueError(
+                "must be whsec_ and at least 16 random bytes in base64; "
+                'make one with: echo "whsec_$(openssl rand -base64 32)"'
+            )
+    return secret
+
+
+def _timeout(duration: timedelta) -> timedelta:
+    if not 1 <= duration.total_seconds() <= 60:
+        raise ValueError("must be between 1s and 60s")
+    return duration
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="DUNNING_", env_ignore_empty=True, frozen=True, str_strip_whitespace=True
+    )
+
+    api_key: SecretStr | None = None
+    url: WebAddress = "http://127.0.0.1:8000"
+    database_url: SecretStr | None = None
+    database_connections: Annotated[int, Field(ge=2, le=500)] = 10
+    policies: Path | None = None
+    task_queue: Annotated[str, Field(pattern=r"^[\w.-]{1,100}$")] = "dunning"
+
+    gateway: Literal["http", "sandbox"] | None = None
+    gateway_url: WebAddress | None = None
+    gateway_timeout: Annotated[Duration, AfterValidator(_timeout)] = parse_duration("20s")
+    gateway_settle: Duration = parse_duration("10m")
+
+    webhook_url: WebAddress | None = None
+    benefits_url: WebAddress | None = None
+    signing_secret: Annotated[SecretStr, AfterValidator(_signing_secret)] | None = None
+
+    def need(self, name: str, purpose: str) -> str:
+        """The value of a setting that this process cannot do without."""
+        value = getattr(self, name)
+        text = value.get_secret_value() if isinstance(value, SecretStr) else value
+        if not text or not text.strip():
+            raise SetupError(f"DUNNING_{name.upper()} is not set; {purpose}")
+        return str(text)
+
+    def load_policies(self) -> Policies:
+        return load_policies(self.policies)
+
+
+def load_settings(**overrides: Any) -> Settings:
+    try:
+        return Settings(**overrides)
+    except ValidationError as error:
+        found = (f"DUNNING_{key.upper()}: {text}" for key, text in faults(error.errors()))
+        raise SetupError("; ".join(found)) from None

@@ -1,0 +1,98 @@
+"""The charge activity's side of an attempt: the last check before sending, and the answer."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from dunning.gateways.protocol import Charge
+from dunning.rules.attempts import why_unwanted
+from dunning.rules.inputs import Answer
+from dunning.store import snapshots
+from dunning.store.database import Connection, Database
+
+
+@dataclass(frozen=True)
+class Claim:
+    charge: Charge
+    # How long ago it was last sent; None if never.
+    sent_ago: timedelta | None
+    answer: Answer | None
+    # False while another worker may still be talking to the gateway about it.
+    held: bool
+
+
+async def claim(db: Connection, attempt_id: str, lease: timedelta) -> Claim:
+    row = await db.fetchrow(
+        """
+        WITH leased AS (
+            UPDATE attempts SET leased_until = now() + $2
+            WHERE id = $1 AND answer IS NULL AND coalesce(leased_until < now(), true)
+            RETURNING now() - last_sent_at AS sent_ago
+        )
+        SELECT id AS attempt_id, invoice_id, subscription_id, customer_id, amount, currency,
+               method_id AS payment_method_id, answer,
+               (SELECT sent_ago FROM leased), EXISTS (SELECT FROM leased) AS held
+        FROM attempts WHERE id = $1
+        """,
+        attempt_id,
+        lease,
+    )
+    assert row is not None, "an attempt is written before it is sent"
+    answer = Answer.model_validate_json(row["answer"]) if row["answer"] else None
+    return Claim(Charge(**row), row["sent_ago"], answer, row["held"])
+
+
+async def clear_to_send(db: Connection, charge: Charge, lease: timedelta) -> str | None:
+    """Mark the attempt as sent, or say why it must not be. Every accepted input counts."""
+    snapshot = await snapshots.read_existing(db, charge.subscription_id)
+    now = datetime.now(UTC)
+    if reason := why_unwanted(snapshot.informed(now), charge.attempt_id, now):
+        return reason
+    # A worker that stalled past its lease finds here that another has closed the attempt.
+    marked = await db.fetchval(
+        """
+        UPDATE attempts SET
+            first_sent_at = coalesce(first_sent_at, now()), last_sent_at = now(),
+            leased_until = now() + $2
+        WHERE id = $1 AND answer IS NULL RETURNING true
+        """,
+        charge.attempt_id,
+        lease,
+    )
+    return None if marked else "the attempt is closed"
+
+
+async def withdraw(
+    database: Database, attempt_id: str, why: str, settle: timedelta
+) -> Answer | None:
+    """Close the attempt unsent, unless it was sent so lately that it may still arrive."""
+    answer = Answer(attempt_id=attempt_id, status="withdrawn", detail=why)
+    async with database.connection() as db:
+        stored = await db.fetchval(
+            """
+            UPDATE attempts SET leased_until = NULL, answer = coalesce(answer, CASE
+                WHEN last_sent_at IS NULL OR last_sent_at < now() - $3::interval THEN $2::jsonb END)
+            WHERE id = $1 RETURNING answer
+            """,
+            attempt_id,
+            answer.model_dump_json(),
+            settle,
+        )
+    return Answer.model_validate_json(stored) if stored else None
+
+
+async def release(database: Database, answer: Answer, action_url: str | None) -> None:
+    """Give up the lease, and keep the answer if it is final."""
+    final = answer.status in {"succeeded", "declined"}
+    async with database.connection() as db:
+        invoice_id = await db.fetchval(
+            """
+            UPDATE attempts SET leased_until = NULL, answer = coalesce(answer, $2)
+            WHERE id = $1 RETURNING invoice_id
+            """,
+            answer.attempt_id,
+            answer.model_dump_json() if final else None,
+        )
+        if action_url:
+            await db.execute(
+                "UPDATE invoices SET action_url = $2 WHERE id = $1", invoice_id, action_url
+            )

@@ -1,0 +1,55 @@
+"""Putting a command in a subscription's inbox, whose lock the caller holds."""
+
+from datetime import datetime, timedelta
+
+from dunning.rules.agenda import next_wake
+from dunning.rules.inputs import Command
+from dunning.rules.machine import advance
+from dunning.rules.state import Subscription
+from dunning.store import steps
+from dunning.store.database import Connection
+from dunning.store.snapshots import Snapshot
+
+# If the signal is lost with the process that should have sent it, the relay sends it after this.
+SIGNAL_WITHIN = timedelta(seconds=10)
+
+
+async def store(
+    db: Connection, subscription_id: str | None, command: Command, once: str | None = None
+) -> bool:
+    """Returns False if an input with the same `once` is already there."""
+    stored: bool = await db.fetchval(
+        """
+        WITH new AS (
+            INSERT INTO inputs (subscription_id, invoice_id, command, once) VALUES ($1, $2, $3, $4)
+            ON CONFLICT (once) DO NOTHING RETURNING id
+        ), counted AS (
+            UPDATE subscriptions SET
+                pending_inputs = pending_inputs + 1, check_at = least(check_at, now() + $5)
+            WHERE id = $1 AND EXISTS (SELECT FROM new)
+        )
+        SELECT EXISTS (SELECT FROM new)
+        """,
+        subscription_id,
+        getattr(command, "invoice_id", None),
+        command.model_dump_json(),
+        once,
+        SIGNAL_WITHIN,
+    )
+    return stored
+
+
+def at_rest(state: Subscription) -> bool:
+    return state.attempt is None and next_wake(state) is None
+
+
+async def record_if_quiet(db: Connection, snapshot: Snapshot, now: datetime) -> bool:
+    """Apply the waiting inputs here and now if they leave a workflow nothing to do or send."""
+    if not at_rest(snapshot.state):
+        return False
+    step = advance(snapshot.state, snapshot.inputs, now)
+    sends = any(entry.kind in {"event", "notice"} for entry in step.entries)
+    if sends or not at_rest(step.state):
+        return False
+    await steps.write(db, step, lanes=())
+    return True

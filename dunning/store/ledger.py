@@ -1,0 +1,82 @@
+"""The workflow's side of the ledger: commit a step, and get the latest snapshot back."""
+
+from collections.abc import Collection
+from datetime import timedelta
+
+from dunning.rules.fields import Frozen
+from dunning.rules.inputs import CardUpdated
+from dunning.rules.step import Step
+from dunning.store import inbox, snapshots, steps
+from dunning.store.database import Connection, Database
+from dunning.store.snapshots import Snapshot
+
+INPUTS_PER_STEP = 50
+
+_FRESH = timedelta(seconds=1)
+
+
+class Proposal(Frozen):
+    """A step, and the version of the state that it was worked out from."""
+
+    version: int
+    step: Step
+    # False if it only took in inputs, which no later input can make wrong.
+    acts: bool
+
+
+class Ledger:
+    def __init__(self, database: Database, lanes: Collection[str]) -> None:
+        self._database, self._lanes = database, lanes
+
+    async def commit(self, proposal: Proposal) -> tuple[bool, Snapshot]:
+        """Write the step unless it is out of date, which makes a repeat harmless."""
+        subscription_id = proposal.step.state.id
+        async with self._database.transaction() as db:
+            current = await self._is_current(db, proposal)
+            if current:
+                await steps.write(db, proposal.step, self._lanes)
+            return current, await self._snapshot(db, subscription_id)
+
+    async def load(self, subscription_id: str, cards: dict[str, CardUpdated]) -> Snapshot:
+        """Read the snapshot, after storing card updates that came straight through Temporal."""
+        if not cards:
+            async with self._database.connection() as db:
+                if snapshot := await snapshots.read(db, subscription_id, INPUTS_PER_STEP):
+                    return self._own_lanes(snapshot)
+        async with self._database.transaction() as db:
+            await snapshots.lock(db, subscription_id)
+            for key, update in cards.items():
+                await inbox.store(db, subscription_id, update, once=f"signal:{key}")
+            return await self._snapshot(db, subscription_id)
+
+    async def _is_current(self, db: Connection, proposal: Proposal) -> bool:
+        step = proposal.step
+        row = await db.fetchrow(
+            "SELECT version, pending_inputs FROM subscriptions WHERE id = $1 FOR NO KEY UPDATE",
+            step.state.id,
+        )
+        if row is None or row["version"] != proposal.version:
+            return False
+        if not proposal.acts or row["pending_inputs"] == len(step.input_ids):
+            return True
+        # An accepted input may be the payment that makes this step wrong, though its signal has
+        # not come. Only a step that is itself draining the inbox may pass one that has just
+        # arrived; otherwise a stream of inputs would hold up the timers for good.
+        return bool(step.input_ids) and not await db.fetchval(
+            """
+            SELECT EXISTS (
+                SELECT FROM inputs WHERE subscription_id = $1 AND applied_at IS NULL
+                    AND id <> ALL ($2) AND accepted_at < clock_timestamp() - $3::interval)
+            """,
+            step.state.id,
+            step.input_ids,
+            _FRESH,
+        )
+
+    async def _snapshot(self, db: Connection, subscription_id: str) -> Snapshot:
+        return self._own_lanes(await snapshots.read_existing(db, subscription_id, INPUTS_PER_STEP))
+
+    def _own_lanes(self, snapshot: Snapshot) -> Snapshot:
+        """A backlog for a receiver that is no longer set waits, and keeps no workflow open."""
+        backlog = {lane: mark for lane, mark in snapshot.backlog.items() if lane in self._lanes}
+        return snapshot.model_copy(update={"backlog": backlog})

@@ -1,0 +1,85 @@
+"""Finding subscriptions that a crash, an outage or a terminated workflow has left waiting."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+from dunning.rules.inputs import RenewalFailed
+from dunning.rules.money import money
+from dunning.store import snapshots
+from dunning.store.database import Database
+from dunning.store.snapshots import Snapshot
+
+
+@dataclass(frozen=True)
+class Wakeup:
+    subscription_id: str
+    # The type of the newest waiting input. Without one, the workflow need only be running.
+    news: str | None
+    customer_id: str | None
+    owed: str | None
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> Self:
+        state, commands = snapshot.state, [item.command for item in snapshot.inputs]
+        customer_id = state.customer_id
+        owed = money(state.amount_due, state.currency) if state.currency else None
+        for command in commands:
+            if isinstance(command, RenewalFailed) and owed is None:
+                customer_id, owed = command.customer_id, money(command.amount, command.currency)
+        return cls(state.id, commands[-1].type if commands else None, customer_id, owed)
+
+
+class Waker(Protocol):
+    async def wake(self, wakeups: Sequence[Wakeup]) -> None:
+        """Signal each workflow, starting it if need be. What fails is left to the relay."""
+
+    async def reachable(self) -> bool: ...
+
+
+async def claim_overdue(database: Database, lanes: Collection[str], limit: int) -> list[Wakeup]:
+    """Claim subscriptions whose check is due. Each is checked again later, ever more rarely."""
+    async with database.connection() as db:
+        rows = await db.fetch(
+            """
+            UPDATE subscriptions AS s SET
+                checks = checks + 1,
+                check_at = CASE
+                    WHEN pending_inputs > 0 OR wake_at <= now() OR EXISTS (
+                        SELECT FROM deliveries
+                        WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1))
+                    THEN now() + interval '15 seconds' * 2 ^ least(checks, 5)
+                    ELSE wake_at + interval '60 seconds' END
+            WHERE id = ANY (ARRAY(
+                SELECT id FROM subscriptions WHERE check_at <= now()
+                ORDER BY check_at LIMIT $2 FOR NO KEY UPDATE SKIP LOCKED))
+            RETURNING id, pending_inputs > 0 OR wake_at <= now() OR EXISTS (
+                SELECT FROM deliveries
+                WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1)) AS waiting
+            """,
+            list(lanes),
+            limit,
+        )
+        wakeups = []
+        for row in rows:
+            if not row["waiting"]:
+                continue
+            try:
+                wakeups.append(Wakeup.of(await snapshots.read_existing(db, row["id"], 50)))
+            except ValueError:
+                # An unreadable row fails in its own workflow, where it shows, and blocks no other.
+                wakeups.append(Wakeup(row["id"], None, None, None))
+        return wakeups
+
+
+async def check_soon(database: Database, subscription_ids: Sequence[str]) -> None:
+    """Temporal could not be reached, so the relay should try again without backing off."""
+    async with database.connection() as db:
+        await db.execute(
+            """
+            UPDATE subscriptions SET check_at = now() + interval '1 second', checks = 0
+            WHERE id = ANY (ARRAY(
+                SELECT id FROM subscriptions WHERE id = ANY ($1) FOR NO KEY UPDATE SKIP LOCKED))
+            """,
+            list(subscription_ids),
+        )

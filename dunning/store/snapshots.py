@@ -1,0 +1,84 @@
+"""Reading a subscription's state together with the inputs that it has not yet taken in."""
+
+from datetime import datetime
+from uuid import uuid4
+
+from dunning.rules.fields import Frozen
+from dunning.rules.inputs import Input
+from dunning.rules.machine import absorb
+from dunning.rules.state import Invoice, Subscription
+from dunning.store.database import Connection
+
+
+class Snapshot(Frozen):
+    version: int
+    state: Subscription
+    inputs: list[Input]
+    # More inputs are waiting behind these.
+    more: bool
+    # For each lane with a backlog, the sequence number that it must reach.
+    backlog: dict[str, int]
+
+    def informed(self, now: datetime) -> Subscription:
+        """The state with every waiting input counted in."""
+        return absorb(self.state, self.inputs, now).state if self.inputs else self.state
+
+
+class _Row(Snapshot):
+    invoices: list[Invoice]
+
+
+async def lock(db: Connection, subscription_id: str) -> int:
+    """Lock a subscription, creating it if need be, and return how many inputs are waiting."""
+    select = "SELECT pending_inputs FROM subscriptions WHERE id = $1 FOR NO KEY UPDATE"
+    waiting: int | None = await db.fetchval(select, subscription_id)
+    if waiting is None:
+        waiting = await db.fetchval(
+            """
+            INSERT INTO subscriptions (id, state) VALUES ($1, $2)
+            ON CONFLICT (id) DO UPDATE SET checks = subscriptions.checks RETURNING pending_inputs
+            """,
+            subscription_id,
+            Subscription(id=subscription_id, seed=uuid4().hex).model_dump_json(),
+        )
+    assert waiting is not None
+    return waiting
+
+
+async def read(db: Connection, subscription_id: str, limit: int | None = None) -> Snapshot | None:
+    text = await db.fetchval(
+        """
+        WITH waiting AS (
+            SELECT id, command, invoice_id FROM inputs
+            WHERE subscription_id = $1 AND applied_at IS NULL ORDER BY id LIMIT $2
+        )
+        SELECT json_build_object(
+            'version', version,
+            'state', state,
+            'more', coalesce(pending_inputs > $2, false),
+            'inputs', ARRAY(
+                SELECT json_build_object('id', id, 'command', command) FROM waiting ORDER BY id),
+            'invoices', ARRAY(
+                SELECT record FROM invoices
+                WHERE id = ANY (ARRAY(SELECT invoice_id FROM waiting)) AND record IS NOT NULL),
+            'backlog', (
+                SELECT coalesce(json_object_agg(lane, wanted ORDER BY lane), '{}') FROM deliveries
+                WHERE subscription_id = $1 AND sent < wanted))
+        FROM subscriptions WHERE id = $1
+        """,
+        subscription_id,
+        limit,
+    )
+    if text is None:
+        return None
+    fields = dict(_Row.model_validate_json(text))
+    # The stored state drops settled invoices to stay small; those that an input names come back.
+    state: Subscription = fields["state"]
+    state.invoices += [each for each in fields.pop("invoices") if not state.invoice(each.id)]
+    return Snapshot(**fields)
+
+
+async def read_existing(db: Connection, subscription_id: str, limit: int | None = None) -> Snapshot:
+    snapshot = await read(db, subscription_id, limit)
+    assert snapshot is not None, "subscriptions are never deleted"
+    return snapshot

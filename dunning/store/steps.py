@@ -1,0 +1,122 @@
+"""Writing one step of the rules, inside the transaction that holds its subscription's lock."""
+
+from collections.abc import Collection
+from datetime import timedelta
+
+from pydantic_core import to_json
+
+from dunning.rules.agenda import next_wake
+from dunning.rules.state import Subscription
+from dunning.rules.step import Entry, Step
+from dunning.store.database import Connection
+
+# How late a workflow may be before the relay checks that it is still there.
+CHECK_AFTER = timedelta(seconds=60)
+
+
+def _json(value: object) -> str:
+    return to_json(value).decode()
+
+
+def stored_form(state: Subscription) -> Subscription:
+    """The state without its settled invoices, which live on in their own table."""
+    charged = state.attempt.invoice_id if state.attempt else None
+    kept = [each for each in state.invoices if each.status == "open" or each.id == charged]
+    return state.model_copy(update={"invoices": kept})
+
+
+async def write(db: Connection, step: Step, lanes: Collection[str]) -> None:
+    state = step.state
+    events = [entry for entry in step.entries if entry.kind == "event"]
+    marks = _lane_marks(state, events, lanes)
+    wake = next_wake(state)
+    # Closing comes first and apart, since the next attempt may be on the same invoice.
+    if step.closed_attempts:
+        await db.executemany(
+            "UPDATE attempts SET status = $2, answer = $3 WHERE id = $1",
+            [(a.attempt_id, a.status, a.model_dump_json()) for a in step.closed_attempts],
+        )
+    await db.execute(
+        _WRITE,
+        state.id,
+        stored_form(state).model_dump_json(),
+        state.status,
+        state.customer_id,
+        step.input_ids,
+        step.now if state.attempt else wake and wake.at,
+        CHECK_AFTER,
+        _json(state.invoices),
+        _json([state.attempt] if state.attempt else []),
+        _json([*step.closed_episodes, *filter(None, [state.episode])]),
+        _json([entry for entry in step.entries if entry.kind != "event"]),
+        _json(events),
+        _json(marks),
+    )
+
+
+def _lane_marks(
+    state: Subscription, events: list[Entry], lanes: Collection[str]
+) -> list[dict[str, object]]:
+    """How far each lane must now go. A lane that is new starts from this step."""
+    before = state.sequence - len(events)
+    wanted = {"events": state.sequence, "benefits": state.access_sequence}
+    return [
+        {"lane": lane, "wanted": mark, "sent": before}
+        for lane, mark in wanted.items()
+        if lane in lanes and mark > before
+    ]
+
+
+# One statement, because round trips are what a step costs.
+_WRITE = """
+WITH applied AS (
+    UPDATE inputs SET applied_at = now() WHERE id = ANY ($5::bigint[])
+), invoice AS (
+    UPDATE invoices SET record = new FROM jsonb_array_elements($8) AS new
+    WHERE id = new->>'id' AND subscription_id = $1 AND record IS DISTINCT FROM new
+), attempt AS (
+    INSERT INTO attempts
+        (id, subscription_id, invoice_id, customer_id, method_id, amount, currency, trigger,
+         started_at)
+    SELECT id, $1, invoice_id, customer_id, method_id, amount, currency, trigger, started_at
+    FROM json_populate_recordset(NULL::attempts, $9)
+    ON CONFLICT (id) DO NOTHING
+), episode AS (
+    INSERT INTO episodes
+        (subscription_id, number, policy, currency, owed, collected, forgiven, decline_code,
+         outcome, recovered_by, past_due_at, ended_at)
+    SELECT $1, number, policy->>'name', currency, owed, collected, forgiven, first_decline_code,
+           outcome, recovered_by, past_due_at, ended_at
+    FROM json_to_recordset($10) AS new (
+        number integer, policy json, currency text, owed bigint, collected bigint, forgiven bigint,
+        first_decline_code text, outcome text, recovered_by text, past_due_at timestamptz,
+        ended_at timestamptz)
+    ON CONFLICT (subscription_id, number) DO UPDATE SET
+        owed = excluded.owed, collected = excluded.collected, forgiven = excluded.forgiven,
+        outcome = excluded.outcome, recovered_by = excluded.recovered_by,
+        ended_at = excluded.ended_at
+), line AS (
+    INSERT INTO timeline
+        (subscription_id, at, kind, why, value, invoice_id, attempt_id, amount, currency, input_id)
+    SELECT $1, at, kind, why, value, invoice_id, attempt_id, amount, currency, input_id
+    FROM json_populate_recordset(NULL::timeline, $11) WITH ORDINALITY ORDER BY ordinality
+), event AS (
+    INSERT INTO events (subscription_id, sequence, type, at, data)
+    SELECT $1, (data->>'sequence')::bigint, value, at, data
+    FROM json_to_recordset($12) AS new (value text, at timestamptz, data jsonb) ORDER BY 2
+), delivery AS (
+    INSERT INTO deliveries (subscription_id, lane, wanted, sent)
+    SELECT $1, lane, wanted, sent FROM json_populate_recordset(NULL::deliveries, $13)
+    ON CONFLICT (subscription_id, lane) DO UPDATE SET wanted = excluded.wanted
+)
+UPDATE subscriptions SET
+    state = $2, status = $3, customer_id = coalesce($4, customer_id), version = version + 1,
+    pending_inputs = pending_inputs - cardinality($5::bigint[]),
+    wake_at = $6,
+    check_at = $7::interval + CASE
+        WHEN pending_inputs > cardinality($5::bigint[]) OR json_array_length($13) > 0
+            OR EXISTS (SELECT FROM deliveries WHERE subscription_id = $1 AND sent < wanted)
+        THEN now() ELSE $6::timestamptz END,
+    checks = 0, updated_at = now()
+WHERE id = $1
+"""

@@ -1,0 +1,65 @@
+"""Puts the web application together."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import APIRouter, FastAPI
+
+from dunning.schemas import Problem
+from dunning.web import commands, queries
+from dunning.web.gate import Gate
+from dunning.web.problems import answer_with_problems
+from dunning.web.services import Services, Wired
+
+health = APIRouter()
+
+
+@health.get("/healthz")
+async def healthz() -> dict[str, str]:
+    """The process is alive."""
+    return {"status": "ok"}
+
+
+@health.get("/readyz")
+async def readyz(services: Wired) -> dict[str, str]:
+    """Inputs can be accepted. That needs Postgres alone: they wait there while Temporal is away."""
+    async with services.database.connection() as db:
+        await db.execute("SELECT 1")
+    temporal = "ok" if await services.waker.reachable() else "unreachable"
+    return {"status": "ok", "postgres": "ok", "temporal": temporal}
+
+
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Adds what the gate enforces, which FastAPI cannot see from the routes."""
+        document = super().openapi()
+        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        for path, operations in document["paths"].items():
+            for operation in operations.values():
+                content = operation["responses"]["default"]["content"]
+                if "application/json" in content:
+                    content["application/problem+json"] = content.pop("application/json")
+                if path.startswith("/v1/"):
+                    operation["security"] = [{"key": []}]
+        return document
+
+
+def create_app(services: Services) -> FastAPI:
+    keys = services.settings.need("api_key", "the API does not run without a key")
+    app = _App(
+        title="dunning",
+        summary="Recovers failed subscription renewals.",
+        version=version("dunning"),
+        # The stock documentation pages load scripts from another site.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        responses={"default": {"model": Problem, "description": "The request had no effect."}},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.services = services
+    for router in (health, commands.router, queries.router):
+        app.include_router(router)
+    answer_with_problems(app)
+    app.add_middleware(Gate, api_keys=keys)
+    return app

@@ -1,0 +1,62 @@
+"""Every error of the API as an RFC 9457 problem."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from dunning.errors import BusyError, InvalidError, RejectedError
+from dunning.rules.fields import faults
+from dunning.schemas import FieldFault, Problem
+from dunning.store.database import UnavailableError
+
+log = logging.getLogger(__name__)
+
+_MAX_FAULTS = 20
+_RETRY_SOON = {"Retry-After": "2"}
+
+
+def problem(
+    status: int,
+    detail: str,
+    fields: Sequence[tuple[str, str]] = (),
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    body = Problem(
+        title=HTTPStatus(status).phrase,
+        status=status,
+        detail=detail,
+        errors=[FieldFault(field=field, message=message) for field, message in fields],
+    )
+    content = body.model_dump_json(exclude=None if fields else {"errors"})
+    return Response(content, status, headers, media_type="application/problem+json")
+
+
+def answer_with_problems(app: FastAPI) -> None:
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_: Request, error: RequestValidationError) -> Response:
+        located = ({**each, "loc": each["loc"][1:]} for each in error.errors()[:_MAX_FAULTS])
+        found = [(field or "body", message) for field, message in faults(located)]
+        return problem(422, "; ".join(f"{field}: {message}" for field, message in found), found)
+
+    @app.exception_handler(RejectedError)
+    async def rejected(_: Request, error: RejectedError) -> Response:
+        fields = [(error.field, error.message)] if isinstance(error, InvalidError) else []
+        headers = _RETRY_SOON if isinstance(error, BusyError) else None
+        return problem(error.status, str(error), fields, headers)
+
+    @app.exception_handler(UnavailableError)
+    async def unavailable(_: Request, error: UnavailableError) -> Response:
+        log.warning("Postgres is unavailable: %s", error)
+        return problem(503, "the database is unavailable; send the request again", (), _RETRY_SOON)
+
+    @app.exception_handler(HTTPException)
+    async def unrouted(_: Request, error: HTTPException) -> Response:
+        return problem(error.status_code, error.detail, headers=error.headers)
+
+    @app.exception_handler(Exception)
+    async def crashed(_request: Request, _error: Exception) -> Response:
+        return problem(500, "an unexpected error; the server's log has the details")

@@ -1,0 +1,61 @@
+"""The API's GET routes."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import BeforeValidator
+
+from dunning import schemas
+from dunning.rules.fields import Id, blank_is_absent
+from dunning.rules.state import Status
+from dunning.store import reads
+from dunning.views import view_of
+from dunning.web.services import PathId, Wired
+
+router = APIRouter(prefix="/v1")
+
+Limit = Annotated[int, Query(ge=1, le=1000)]
+After = Annotated[
+    Id | None, BeforeValidator(blank_is_absent), Query(description="The last page's `next`.")
+]
+
+
+@router.get("/subscriptions")
+async def list_subscriptions(
+    services: Wired,
+    status: Annotated[Status | None, BeforeValidator(blank_is_absent)] = None,
+    after: After = None,
+    limit: Limit = 100,
+) -> schemas.SubscriptionPage:
+    """Subscriptions in the order of their ids."""
+    states = await reads.subscriptions(services.database, status, after, limit + 1)
+    more = len(states) > limit
+    return schemas.SubscriptionPage(
+        data=[view_of(state) for state in states[:limit]],
+        has_more=more,
+        next=states[limit - 1].id if more else None,
+    )
+
+
+@router.get("/subscriptions/{subscription_id:path}/timeline")
+async def get_timeline(
+    subscription_id: PathId,
+    services: Wired,
+    after: Annotated[int, Query(ge=0, le=2**53)] = 0,
+    limit: Limit = 1000,
+) -> schemas.Timeline:
+    """Each step with its reason, oldest first."""
+    return await reads.timeline(services.database, subscription_id, after, limit)
+
+
+@router.get("/subscriptions/{subscription_id:path}")
+async def get_subscription(subscription_id: PathId, services: Wired) -> schemas.Subscription:
+    return view_of(await reads.subscription(services.database, subscription_id))
+
+
+@router.get("/events")
+async def list_events(
+    services: Wired, after: After = None, limit: Limit = 100
+) -> schemas.EventPage:
+    """Every event, whether or not a webhook is set. Following `next` misses none."""
+    return await reads.events(services.database, after, limit)
