@@ -1,0 +1,1 @@
+"""Temporal activities: thin wrappers around the I/O in the `dunning` package."""

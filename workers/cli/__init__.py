@@ -1,0 +1,43 @@
+"""The `dunning` command. Each subcommand imports what it needs when it runs, to start quickly."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from dunning import DunningError
+from dunning.errors import SetupError
+from workers.cli import local, production, simulate
+
+app = typer.Typer(
+    help="Recover failed subscription renewals.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for module in (local, simulate, production):
+    app.add_typer(module.app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(version("dunning"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Recover failed subscription renewals."""
+
+
+def main() -> None:
+    try:
+        app()
+    except (SetupError, DunningError) as error:
+        print(f"dunning: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,54 @@
+"""Printing for people."""
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from dunning.rules.step import Entry
+from dunning.schemas import TimelineEntry
+
+_STYLES = {
+    "failure": "red",
+    "declined": "red",
+    "flag": "bold red",
+    "payment": "green",
+    "status": "bold",
+    "access": "yellow",
+    "notice": "cyan",
+}
+
+
+def console() -> Console:
+    """Prints text as it is: ids and names are never read as markup."""
+    made = Console(markup=False, highlight=False, emoji=False)
+    if not made.is_terminal:
+        made.width = max(made.width, 140)
+    return made
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> Table:
+    """The last column wraps, and the others keep their lines."""
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for header in headers:
+        made.add_column(header, no_wrap=header != headers[-1], overflow="fold")
+    for row in rows:
+        made.add_row(*row)
+    return made
+
+
+def what(entry: Entry | TimelineEntry) -> Text:
+    named = entry.kind in {"status", "access", "notice", "flag", "event"}
+    words = f"{entry.kind} {entry.value}" if named else entry.kind
+    return Text(words, _STYLES.get(entry.kind, ""))
+
+
+def line(lead: str, entry: TimelineEntry) -> Table:
+    """One entry of a timeline that is printed as it happens."""
+    made = Table.grid(padding=(0, 2))
+    for width in (len(lead), 21, None):
+        made.add_column(width=width)
+    made.add_row(lead, what(entry), entry.why)
+    return made

@@ -1,0 +1,1 @@
+"""Temporal and Postgres as child processes, for `dunning dev`, `dunning demo` and the tests."""

@@ -1,0 +1,44 @@
+"""Running a process until it is told to stop."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import AsyncIterator, Coroutine, Iterable
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from dunning.errors import SetupError
+from dunning.settings import Settings
+from dunning.store.database import Database, open_database
+
+
+def run(main: Coroutine[Any, Any, None], level: int = logging.INFO) -> None:
+    """Run `main`. Ctrl-C or SIGTERM cancels it once, and it then winds down undisturbed."""
+    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    # httpx logs each address, and a receiver's address may hold a secret.
+    logging.getLogger("httpx").setLevel(logging.WARNING)
+
+    async def guarded() -> None:
+        task = asyncio.create_task(main)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(
+                number, lambda: task.cancelling() or task.cancel()
+            )
+        with suppress(asyncio.CancelledError):
+            await task
+
+    asyncio.run(guarded())
+
+
+async def until_one_ends(tasks: Iterable[asyncio.Task[None]]) -> None:
+    """Wait for good. A part that ends by itself takes the process down, to be restarted whole."""
+    done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    error = done.pop().exception()
+    raise error if isinstance(error, SetupError) else SetupError(f"a part has stopped: {error!r}")
+
+
+@asynccontextmanager
+async def database_of(settings: Settings) -> AsyncIterator[Database]:
+    url = settings.need("database_url", "it looks like postgresql://user:password@host/name")
+    async with open_database(url, settings.database_connections) as database:
+        yield database

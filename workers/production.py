@@ -1,0 +1,47 @@
+"""`dunning serve`, `worker` and `migrate`."""
+
+import logging
+
+from dunning.settings import Settings
+from dunning.store.migrate import migrate, require_migrated
+from workers import temporal
+from workers.lifetime import database_of, until_one_ends
+from workers.server import listen, running_api
+from workers.worker import running_worker
+from workflows.contract import SEARCH_ATTRIBUTES
+
+log = logging.getLogger(__name__)
+
+
+async def serve(settings: Settings, host: str, port: int) -> None:
+    settings.need("api_key", "the API does not run without a key")
+    # Lazy, because the API must start and accept inputs while Temporal is away.
+    client = await temporal.connect(lazy=True)
+    async with database_of(settings) as database:
+        await require_migrated(database)
+        async with running_api(settings, database, client, listen(host, port)) as api:
+            log.info("The API is listening on %s:%d", host, port)
+            await until_one_ends([api])
+
+
+async def work(settings: Settings) -> None:
+    async with database_of(settings) as database:
+        await require_migrated(database)
+        async with running_worker(settings, database, await temporal.connect()) as tasks:
+            log.info("The worker is polling task queue %s", settings.task_queue)
+            await until_one_ends(tasks)
+
+
+async def prepare(settings: Settings) -> None:
+    async with database_of(settings) as database:
+        applied = await migrate(database)
+    print(f"Postgres: {'applied ' + ', '.join(applied) if applied else 'up to date'}")
+    client = await temporal.connect()
+    if await temporal.prepare_namespace(client):
+        print(f"Temporal: namespace {client.namespace} is ready")
+    else:
+        names = ", ".join(key.name for key in SEARCH_ATTRIBUTES)
+        print(
+            f"Temporal: could not add the search attributes {names}. Episodes run without them.\n"
+            "To search by them, add each with type Keyword; on Temporal Cloud, use its UI or tcld."
+        )

@@ -1,0 +1,63 @@
+"""The API process."""
+
+import asyncio
+import errno
+import socket
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+
+import uvicorn
+from starlette.types import ASGIApp
+from temporalio.client import Client
+
+from dunning.errors import SetupError
+from dunning.settings import Settings
+from dunning.store.database import Database
+from dunning.web.app import create_app
+from dunning.web.services import Services
+from workers.waking import TemporalWaker
+
+
+def listen(host: str, port: int, flag: str = "--port") -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family, backlog=1024)
+    except OSError as error:
+        cause = "is taken" if error.errno == errno.EADDRINUSE else f"cannot be used: {error}"
+        raise SetupError(f"port {port} on {host} {cause}; choose another with {flag}") from None
+    # Accepted sockets inherit this. Without it, an answer's body waits 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Signals belong to the process, which has more than this server to stop."""
+        yield
+
+
+@asynccontextmanager
+async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[asyncio.Task[None]]:
+    config = uvicorn.Config(
+        app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=10
+    )
+    server = _Server(config)
+    task = asyncio.create_task(server.serve([listener]))
+    try:
+        while not server.started and not task.done():  # noqa: ASYNC110 - uvicorn has only a flag
+            await asyncio.sleep(0.01)
+        yield task
+    finally:
+        server.should_exit = True
+        await task
+
+
+@asynccontextmanager
+async def running_api(
+    settings: Settings, database: Database, client: Client, listener: socket.socket
+) -> AsyncIterator[asyncio.Task[None]]:
+    waker = TemporalWaker(client, database, settings.task_queue)
+    services = Services(settings, database, settings.load_policies(), waker)
+    async with serving(create_app(services), listener) as task:
+        yield task

@@ -1,0 +1,112 @@
+"""Connecting to Temporal, and preparing its namespace."""
+
+import asyncio
+import logging
+from contextlib import suppress
+from datetime import timedelta
+
+from temporalio.api.enums.v1 import IndexedValueType
+from temporalio.api.operatorservice.v1 import AddSearchAttributesRequest
+from temporalio.api.workflowservice.v1 import DescribeNamespaceRequest, RegisterNamespaceRequest
+from temporalio.client import Client
+from temporalio.contrib.pydantic import pydantic_data_converter
+from temporalio.envconfig import ClientConfig
+from temporalio.service import RPCError, RPCStatusCode
+
+from dunning.errors import SetupError
+from workflows.contract import SEARCH_ATTRIBUTES
+
+log = logging.getLogger(__name__)
+
+RETENTION = timedelta(days=30)
+
+
+async def connect(address: str | None = None, *, lazy: bool = False) -> Client:
+    """Without an address, Temporal's standard variables and profiles say where and how."""
+    try:
+        config = {"target_host": address} if address else ClientConfig.load_client_connect_config()
+    except RuntimeError as error:
+        raise SetupError(f"Temporal's settings cannot be read: {error}") from None
+    if not config.get("target_host"):
+        raise SetupError("TEMPORAL_ADDRESS is not set; it looks like localhost:7233")
+    try:
+        return await Client.connect(**config, data_converter=pydantic_data_converter, lazy=lazy)
+    except (RuntimeError, ValueError) as error:
+        raise SetupError(f"cannot reach Temporal at {config['target_host']}: {error}") from None
+
+
+async def has_search_attributes(client: Client) -> bool:
+    # Asked by way of a query, because Temporal Cloud keeps the operator service from applications.
+    query = " AND ".join(f"{key.name} = ''" for key in SEARCH_ATTRIBUTES)
+    try:
+        await client.count_workflows(query, rpc_timeout=timedelta(seconds=5))
+    except RPCError as error:
+        if error.status in {RPCStatusCode.INVALID_ARGUMENT, RPCStatusCode.PERMISSION_DENIED}:
+            return False
+        raise
+    return True
+
+
+async def prepare_namespace(client: Client) -> bool:
+    """Create the namespace and our search attributes. False if the attributes were refused."""
+    await ensure_namespace(client)
+    for _ in range(60):
+        try:
+            if await has_search_attributes(client):
+                return True
+            for key in SEARCH_ATTRIBUTES:
+                await _add_attribute(client, key.name)
+        except RPCError as error:
+            # A new namespace takes some seconds to reach every part of the server.
+            if error.status not in {RPCStatusCode.NOT_FOUND, RPCStatusCode.UNAVAILABLE}:
+                return False
+        await asyncio.sleep(0.5)
+    return False
+
+
+async def ensure_namespace(client: Client) -> None:
+    service, name = client.workflow_service, client.namespace
+    try:
+        await service.describe_namespace(DescribeNamespaceRequest(namespace=name), retry=True)
+        return
+    except RPCError as error:
+        if error.status != RPCStatusCode.NOT_FOUND:
+            raise SetupError(f"cannot use Temporal's namespace {name}: {error}") from None
+    request = RegisterNamespaceRequest(namespace=name)
+    request.workflow_execution_retention_period.FromTimedelta(RETENTION)
+    try:
+        await service.register_namespace(request)
+    except RPCError as refusal:
+        if refusal.status != RPCStatusCode.ALREADY_EXISTS:
+            raise SetupError(f"cannot create Temporal's namespace {name}: {refusal}") from None
+
+
+async def _add_attribute(client: Client, name: str) -> None:
+    request = AddSearchAttributesRequest(
+        namespace=client.namespace,
+        search_attributes={name: IndexedValueType.INDEXED_VALUE_TYPE_KEYWORD},
+    )
+    try:
+        await client.operator_service.add_search_attributes(request)
+    except RPCError as error:
+        if error.status != RPCStatusCode.ALREADY_EXISTS:
+            raise
+
+
+class SearchAttributeWatch:
+    """Knows whether the namespace has our attributes, which can come and go while we run."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self.present = False
+
+    async def refresh(self) -> None:
+        with suppress(RPCError):
+            self.present = await has_search_attributes(self._client)
+
+    async def run(self) -> None:
+        if not self.present:
+            log.warning("Episodes run without search attributes; `dunning migrate` adds them")
+        while True:
+            await asyncio.sleep(30)
+            await self.refresh()

@@ -1,0 +1,75 @@
+"""Getting inputs from the ledger to their workflows: straight away, or by the relay."""
+
+import asyncio
+import logging
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from datetime import timedelta
+
+from temporalio.client import Client
+from temporalio.common import WorkflowIDConflictPolicy
+from temporalio.service import RPCError
+
+from dunning.store import relay
+from dunning.store.database import Database, UnavailableError
+from dunning.store.relay import Wakeup
+from workflows import display
+from workflows.contract import Start, workflow_id
+
+log = logging.getLogger(__name__)
+
+_PATIENCE = timedelta(seconds=5)
+_RELAY_BATCH = 100
+
+
+class TemporalWaker:
+    def __init__(self, client: Client, database: Database, task_queue: str) -> None:
+        self._client, self._database, self._task_queue = client, database, task_queue
+
+    async def wake(self, wakeups: Sequence[Wakeup]) -> None:
+        errors = await asyncio.gather(*map(self._wake, wakeups))
+        failed = [w.subscription_id for w, error in zip(wakeups, errors, strict=True) if error]
+        if failed:
+            cause = next(filter(None, errors))
+            log.warning("%d subscriptions wait for Temporal in the ledger: %s", len(failed), cause)
+            with suppress(UnavailableError):
+                await relay.check_soon(self._database, failed)
+
+    async def _wake(self, wakeup: Wakeup) -> str | None:
+        try:
+            async with asyncio.timeout(_PATIENCE.total_seconds()):
+                await self._client.start_workflow(
+                    "DunningEpisode",
+                    Start(subscription_id=wakeup.subscription_id),
+                    id=workflow_id(wakeup.subscription_id),
+                    task_queue=self._task_queue,
+                    id_conflict_policy=WorkflowIDConflictPolicy.USE_EXISTING,
+                    static_summary=display.summary(wakeup.customer_id, wakeup.owed),
+                    static_details=display.HELP,
+                    start_signal="input_accepted" if wakeup.news else None,
+                    start_signal_args=[wakeup.news] if wakeup.news else [],
+                    rpc_timeout=_PATIENCE,
+                )
+        # A lazy client that cannot connect raises RuntimeError.
+        except (RPCError, RuntimeError, TimeoutError) as error:
+            return str(error)[:200] or "no answer"
+        return None
+
+    async def reachable(self) -> bool:
+        try:
+            async with asyncio.timeout(1):
+                return await self._client.service_client.check_health()
+        except (RPCError, RuntimeError, TimeoutError):
+            return False
+
+    async def run_relay(self, lanes: Collection[str]) -> None:
+        while True:
+            overdue: list[Wakeup] = []
+            try:
+                overdue = await relay.claim_overdue(self._database, lanes, _RELAY_BATCH)
+                await self.wake(overdue)
+            except UnavailableError as error:
+                log.warning("The relay cannot reach Postgres: %s", error)
+            except Exception:
+                log.exception("The relay failed, and goes on")
+            await asyncio.sleep(0.05 if len(overdue) == _RELAY_BATCH else 1)

@@ -1,0 +1,108 @@
+"""The worker process: workflows, activities and the relay."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from datetime import timedelta
+from typing import Any
+
+from temporalio.client import Client
+from temporalio.worker import Worker
+from temporalio.worker.workflow_sandbox import SandboxedWorkflowRunner, SandboxRestrictions
+
+from activities.benefits import BenefitActivities
+from activities.charge import ChargeActivities
+from activities.ledger import LedgerActivities
+from activities.webhooks import WebhookActivities
+from dunning.charging import Charger
+from dunning.gateways.choose import choose_gateway, signed_caller
+from dunning.outbound import Caller
+from dunning.settings import Settings
+from dunning.store.database import Database
+from dunning.store.ledger import Ledger
+from workers.temporal import SearchAttributeWatch
+from workers.waking import TemporalWaker
+from workflows.contract import queue_for
+from workflows.episode import EpisodeWorkflow
+
+log = logging.getLogger(__name__)
+
+RECEIVER_TIMEOUT_SECONDS = 15
+
+Activities = list[Callable[..., Any]]
+
+
+def workflow_runner() -> SandboxedWorkflowRunner:
+    # Our modules keep no state of their own, so importing them anew for each run buys nothing.
+    ours = ("activities", "dunning", "workflows")
+    return SandboxedWorkflowRunner(
+        restrictions=SandboxRestrictions.default.with_passthrough_modules(*ours)
+    )
+
+
+def _lanes(settings: Settings, database: Database, stack: AsyncExitStack) -> dict[str, Activities]:
+    def caller() -> Caller:
+        made = signed_caller(settings, RECEIVER_TIMEOUT_SECONDS)
+        stack.push_async_callback(made.close)
+        return made
+
+    lanes: dict[str, Activities] = {}
+    if settings.benefits_url:
+        lanes["benefits"] = [BenefitActivities(database, caller(), settings.benefits_url).change]
+    if settings.webhook_url:
+        lanes["events"] = [WebhookActivities(database, caller(), settings.webhook_url).send_events]
+    if (lanes or settings.gateway == "http") and not settings.signing_secret:
+        log.warning("DUNNING_SIGNING_SECRET is not set, so receivers cannot verify our calls")
+    return lanes
+
+
+@asynccontextmanager
+async def running_worker(
+    settings: Settings, database: Database, client: Client
+) -> AsyncIterator[list[asyncio.Task[None]]]:
+    """Runs while the block does. The tasks it gives end early only if something is badly wrong."""
+    async with AsyncExitStack() as stack:
+        gateway = choose_gateway(settings, database)
+        stack.push_async_callback(gateway.close)
+        charger = Charger(database, gateway, settings.gateway_timeout, settings.gateway_settle)
+        charges = ChargeActivities(charger)
+        lanes = _lanes(settings, database, stack)
+        watch = SearchAttributeWatch(client)
+        await watch.refresh()
+        ledger = LedgerActivities(Ledger(database, lanes), lambda: watch.present)
+
+        # Long enough for a charge that is under way to get its answer.
+        patience = settings.gateway_timeout + timedelta(seconds=5)
+        workers = [
+            Worker(
+                client,
+                task_queue=settings.task_queue,
+                workflows=[EpisodeWorkflow],
+                activities=[ledger.load, ledger.commit],
+                workflow_runner=workflow_runner(),
+                graceful_shutdown_timeout=patience,
+            )
+        ]
+        workers += [
+            Worker(
+                client,
+                task_queue=queue_for(settings.task_queue, queue),
+                activities=activities,
+                graceful_shutdown_timeout=patience,
+            )
+            for queue, activities in {"charges": [charges.charge, charges.look_up], **lanes}.items()
+        ]
+        waker = TemporalWaker(client, database, settings.task_queue)
+        polling = [asyncio.create_task(worker.run()) for worker in workers]
+        chores = [asyncio.create_task(waker.run_relay(lanes)), asyncio.create_task(watch.run())]
+        try:
+            yield polling + chores
+        finally:
+            for chore in chores:
+                chore.cancel()
+            alive = [w for w, task in zip(workers, polling, strict=True) if not task.done()]
+            stopping = [asyncio.create_task(worker.shutdown()) for worker in alive]
+            await asyncio.gather(*polling, *chores, return_exceptions=True)
+            for task in stopping:
+                task.cancel()

@@ -1,0 +1,1 @@
+"""Temporal workflows: they sequence the rules and the activities, and decide nothing."""
