@@ -1,0 +1,200 @@
+"""The five promises, over seeded random lives of a subscription.
+
+First come inputs, repeats, outages and every kind of gateway answer. Then the faults stop, and the
+subscription must come to rest. The test keeps its own books and judges from those.
+"""
+
+from collections import Counter
+from datetime import UTC, datetime, timedelta
+from random import Random
+
+import pytest
+
+from dunning.rules import inputs
+from dunning.rules.agenda import agenda, next_wake
+from dunning.rules.attempts import why_unwanted
+from dunning.rules.machine import advance
+from dunning.rules.policy import PRESETS, PolicySpec
+from dunning.rules.state import Method, Subscription
+
+CODES = ["insufficient_funds"] * 4 + ["do_not_honor", None, "expired_card", "lost_card"]
+CHASING = {"payment_failed", "action_needed", "reminder", "final_warning"}
+
+
+class Life:
+    def __init__(self, seed):
+        self.random = Random(seed)
+        self.now = datetime(2026, 1, 1, tzinfo=UTC) + timedelta(days=self.random.randrange(365))
+        self.state = Subscription(id="sub", seed=str(seed))
+        self.inputs = 0
+        self.seen = Counter()
+        self.keys = set()
+        self.open_key = None
+        self.collected = Counter()
+        self.settled = set()
+        self.dead_methods = set()
+        self.revoked = False
+        self.sequence = 0
+        self.retries_answered = 0
+        self.policy = PolicySpec(
+            preset=self.random.choice(list(PRESETS)),
+            grace=self.random.choice(["0d", "2d", "7d", "30d"]),
+            on_hard_decline=self.random.choice(["end", "wait"]),
+            on_exhausted=self.random.choice(["cancel", "unpaid", "leave_open"]),
+        ).resolve("random")
+
+    def some_time(self):
+        return timedelta(minutes=self.random.choice([0, 1, 90, 1440, 2880, 20000]))
+
+    def command(self):
+        pick = self.random.choice
+        invoice, later = f"in_{self.random.randrange(6)}", self.now + self.some_time()
+        failure = inputs.RenewalFailed(
+            invoice_id=invoice,
+            customer_id="cus",
+            amount=pick([0, 500, 2900, 2900]),
+            currency="USD",
+            failed_at=self.now - self.some_time(),
+            policy=self.policy,
+            decline_code=pick(CODES),
+            method=pick([None, None, Method(id="pm_0"), Method(kind="bank")]),
+        )
+        card = inputs.CardUpdated(at=self.now, method=pick([None, Method(id=f"pm_{pick('012')}")]))
+        rare = [inputs.Revoke(), inputs.Cancel(at=later), inputs.InvoiceVoided(invoice_id=invoice)]
+        return pick(
+            [failure] * 6
+            + [card] * 3
+            + [
+                inputs.InvoicePaid(invoice_id=invoice),
+                inputs.InvoiceCredited(invoice_id=invoice, amount=pick([100, 5000])),
+                inputs.Retry(),
+                inputs.Uncancel(),
+                inputs.Reschedule(at=later),
+                inputs.ExtendGrace(until=later),
+                pick(rare),
+            ]
+        )
+
+    def answer(self, *, faults):
+        attempt = self.state.attempt
+        if attempt is None:
+            return None
+        statuses = ["succeeded", "declined", "declined", "declined"]
+        status = self.random.choice(statuses + ["unknown", "pending", None] * faults)
+        if why_unwanted(self.state, attempt.id, self.now) and self.random.random() < 0.5:
+            status = "withdrawn"
+        if status is None:
+            return None
+        if status in {"succeeded", "declined", "withdrawn"}:
+            self.open_key = None
+        if status == "succeeded":
+            self.collected[attempt.invoice_id] += 1
+            self.settled.add(attempt.invoice_id)
+        if status in {"succeeded", "declined"} and attempt.trigger == "scheduled":
+            self.retries_answered += 1
+        code = self.random.choice(CODES) if status == "declined" else None
+        return inputs.Answer(attempt_id=attempt.id, status=status, decline_code=code)
+
+    def step(self, commands, answer):
+        batch = [inputs.Input(id=self.inputs + n, command=c) for n, c in enumerate(commands)]
+        self.inputs += len(batch)
+        for command in commands:
+            if isinstance(command, inputs.InvoicePaid | inputs.InvoiceVoided):
+                self.settled.add(command.invoice_id)
+            self.revoked |= isinstance(command, inputs.Revoke)
+        before, untouched = self.state, self.state.model_dump_json()
+        step = advance(before, batch, self.now, answer)
+        assert before.model_dump_json() == untouched
+        # The state passes through JSON between any two steps of a real episode.
+        self.state = Subscription.model_validate_json(step.state.model_dump_json())
+        self.seen.update(f"{entry.kind} {entry.value}" for entry in step.entries)
+
+        self.never_twice(step)
+        self.nothing_lost(step, batch)
+        self.nobody_chased(step, before)
+        self.outages_cost_nothing(step, before, commands, answer)
+        self.explained(step)
+        assert advance(self.state, [], self.now, answer).entries == [], "a step left work undone"
+
+    def never_twice(self, step):
+        for entry in step.entries:
+            if entry.kind == "charge":
+                assert self.open_key is None
+                assert entry.attempt_id not in self.keys
+                assert 0 < entry.amount <= 2900
+                self.open_key = entry.attempt_id
+                self.keys.add(entry.attempt_id)
+        assert max(self.collected.values(), default=0) <= 1
+
+    def nothing_lost(self, step, batch):
+        assert {item.id for item in batch} <= {entry.input_id for entry in step.entries}
+        assert not self.settled & {invoice.id for invoice in self.state.open_invoices}
+        assert not self.revoked or (self.state.status, self.state.access) == ("canceled", "none")
+
+    def nobody_chased(self, step, before):
+        state = self.state
+        for entry in step.entries:
+            if entry.kind == "charge":
+                assert entry.invoice_id not in self.settled
+                assert state.in_arrears
+                assert state.block is None
+                assert state.attempt.method_id not in state.barred_methods
+            if entry.kind == "notice":
+                assert self.open_key is None
+                assert entry.value not in CHASING or (state.in_arrears and state.amount_due)
+        assert before.status != "canceled" or state.status == "canceled"
+        assert state.status != "active" or (state.access == "full" and not state.amount_due)
+        assert not state.in_arrears or state.amount_due
+
+    def outages_cost_nothing(self, step, before, commands, answer):
+        state = self.state
+        assert not state.episode or state.episode.retry_count <= self.retries_answered
+        asked = before.cancel_at or any(c.type in {"cancel", "revoke"} for c in commands)
+        if state.status != before.status and state.status in {"unpaid", "canceled"} and not asked:
+            assert self.open_key is None
+            # However long the gap, the last word was a real decline or a method that cannot work.
+            last_chance_used = state.block or (answer and answer.status == "declined")
+            assert last_chance_used or before.status == "unpaid" or state.episode.ended_by_decline
+
+    def explained(self, step):
+        for entry in step.entries:
+            assert entry.why[0].isalnum()
+            assert entry.why.endswith(".")
+            if entry.kind == "event":
+                self.sequence += 1
+                assert entry.data["sequence"] == self.sequence
+        assert all(upcoming.why for upcoming in agenda(self.state))
+
+    def live(self):
+        for _ in range(40):
+            wake = next_wake(self.state)
+            self.now += self.some_time()
+            if wake and self.random.random() < 0.7:  # otherwise an outage passes over it
+                self.now = min(self.now, wake.at)
+            commands = [self.command() for _ in range(self.random.choice([0, 0, 1, 1, 3]))]
+            self.step(commands + commands[:1] * self.random.randrange(2), self.answer(faults=1))
+        for _ in range(200):
+            wake = next_wake(self.state)
+            if not self.state.attempt and not wake:
+                return
+            if not self.state.attempt:
+                assert wake.at > self.now
+                self.now = wake.at
+            self.step([], self.answer(faults=0))
+        pytest.fail("it never came to rest")
+
+
+@pytest.mark.parametrize("block", range(4))
+def test_the_promises_hold(block):
+    seen = Counter()
+    for seed in range(block * 75, (block + 1) * 75):
+        life = Life(seed)
+        try:
+            life.live()
+        except AssertionError as error:
+            error.add_note(f"seed {seed}")
+            raise
+        assert life.state.status == "active" or life.state.access == "none"
+        seen += life.seen
+    reached = ["status active", "status unpaid", "status canceled", "flag refund", "withdrawn None"]
+    assert all(seen[kind] for kind in reached), "the lives are too tame to show anything"

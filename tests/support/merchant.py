@@ -1,0 +1,122 @@
+"""The outside party, over real HTTP: a gateway that keeps its own books, and two receivers."""
+
+import asyncio
+from collections import Counter, deque
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI, Request, Response
+from standardwebhooks import Webhook
+
+from workers.server import listen, serving
+
+SECRET = "whsec_" + "dGVzdC1zZWNyZXQt" * 2
+
+
+class Merchant:
+    """`answers` scripts the gateway, and the last one repeats.
+
+    An answer is "succeeded" or a decline code, after an optional fault and a colon:
+    `lost` takes the charge and answers 500, `hold` answers once `release` is set, and `pending`
+    stays pending until then.
+    """
+
+    def __init__(self):
+        self.answers = deque(["insufficient_funds"])
+        self.release = asyncio.Event()
+        self.action_url = None
+        self.down = set()
+        self.stalled = set()
+        self.calls = Counter()
+        self.requests = []
+        self.charges = {}
+        self.events = []
+        self.benefits = []
+        self.url = None
+        self.app = FastAPI()
+        self.app.post("/charges")(self._charge)
+        self.app.get("/charges/{attempt_id}")(self._look_up)
+        self.app.post("/{receiver}")(self._receive)
+
+    def answer(self, *answers):
+        self.answers = deque(answers)
+
+    @property
+    def collected(self):
+        paid = [each for each in self.charges.values() if each["result"] == "succeeded"]
+        return [(each["invoice_id"], each["amount"]) for each in paid]
+
+    @property
+    def event_types(self):
+        return [event["type"] for event in self.events]
+
+    @property
+    def access(self):
+        return [change["access"] for change in self.benefits]
+
+    @property
+    def settings(self):
+        return {
+            "gateway": "http",
+            "gateway_url": self.url,
+            "webhook_url": f"{self.url}/events",
+            "benefits_url": f"{self.url}/benefits",
+            "signing_secret": SECRET,
+        }
+
+    async def _admit(self, part, request):
+        body = await request.body()
+        message = Webhook(SECRET).verify(body, dict(request.headers), json_parse=bool(body))
+        self.calls[part] += 1
+        if part in self.stalled:
+            await self.release.wait()
+        return part not in self.down, message
+
+    def _result(self, charge):
+        if charge["fault"] == "pending" and not self.release.is_set():
+            return {"status": "pending"}
+        if charge["result"] == "succeeded":
+            return {"status": "succeeded"}
+        return {
+            "status": "declined",
+            "decline_code": charge["result"],
+            "action_url": self.action_url,
+        }
+
+    async def _charge(self, request: Request):
+        up, charge = await self._admit("gateway", request)
+        key = request.headers["idempotency-key"]
+        self.requests.append((key, charge))
+        if not up or "charge" in self.down:
+            return Response(status_code=503)
+        if key in self.charges:
+            return self._result(self.charges[key])
+        answer = self.answers.popleft() if len(self.answers) > 1 else self.answers[0]
+        fault, _, result = answer.rpartition(":")
+        self.charges[key] = charge | {"fault": fault, "result": result}
+        if fault == "hold":
+            await self.release.wait()
+        return Response(status_code=500) if fault == "lost" else self._result(self.charges[key])
+
+    async def _look_up(self, attempt_id: str, request: Request):
+        up, _ = await self._admit("gateway", request)
+        charge = self.charges.get(attempt_id)
+        if not up or (charge and charge["fault"] == "hold" and not self.release.is_set()):
+            return Response(status_code=503)
+        return self._result(charge) if charge else Response(status_code=404)
+
+    async def _receive(self, receiver: str, request: Request):
+        up, message = await self._admit(receiver, request)
+        if up:
+            getattr(self, receiver).append(message)
+        return Response(status_code=204 if up else 500)
+
+
+@asynccontextmanager
+async def running_merchant():
+    merchant, listener = Merchant(), listen("127.0.0.1", 0)
+    merchant.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    async with serving(merchant.app, listener):
+        try:
+            yield merchant
+        finally:
+            merchant.release.set()

@@ -1,0 +1,62 @@
+"""The `dunning` command as real processes."""
+
+import asyncio
+import os
+import signal
+import subprocess
+import sys
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from tests.support.waiting import until
+
+COMMAND = str(Path(sys.executable).with_name("dunning"))
+
+
+def environment(settings=None, **others):
+    named = {f"DUNNING_{key.upper()}": str(value) for key, value in (settings or {}).items()}
+    return os.environ | named | others
+
+
+def dunning(*arguments, env=None, **options):
+    command = [COMMAND, *map(str, arguments)]
+    return subprocess.run(command, env=env, capture_output=True, text=True, timeout=120, **options)
+
+
+async def run_dunning(*arguments, **options):
+    """For when this process must go on serving the command's requests."""
+    return await asyncio.to_thread(dunning, *arguments, **options)
+
+
+class Process:
+    def __init__(self, arguments, env, log):
+        self.arguments, self.env, self.log = [COMMAND, *map(str, arguments)], env, log
+        self.start()
+
+    def start(self):
+        with self.log.open("w") as output:
+            self.popen = subprocess.Popen(
+                self.arguments, env=self.env, stdout=output, stderr=output
+            )
+
+    @property
+    def output(self):
+        return self.log.read_text()
+
+    async def prints(self, text):
+        await until(lambda: text in self.output or self.popen.poll() is not None, patience=100)
+        assert text in self.output, self.output
+
+    async def stop(self, number=signal.SIGTERM):
+        self.popen.send_signal(number)
+        return await asyncio.to_thread(self.popen.wait, 60)
+
+
+@asynccontextmanager
+async def running(*arguments, env, log):
+    process = Process(arguments, env, log)
+    try:
+        yield process
+    finally:
+        await process.stop()
+        print(process.output)

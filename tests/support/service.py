@@ -1,0 +1,141 @@
+"""The whole product in this process, and the moves that tests make on it."""
+
+from contextlib import AsyncExitStack, asynccontextmanager
+from uuid import uuid4
+
+import httpx
+from temporalio.client import WorkflowExecutionStatus
+from temporalio.service import RPCError
+
+from dunning import AsyncClient
+from dunning.rules.times import parse_duration
+from dunning.settings import Settings
+from dunning.store.database import open_database
+from tests.support.merchant import running_merchant
+from tests.support.waiting import until
+from workers.server import listen, running_api
+from workers.worker import running_worker
+
+KEY = "test-key"
+
+
+class Driver:
+    """Drives one subscription, `id`, through the API."""
+
+    def __init__(self, client):
+        self.client = client
+        self.id = f"sub_{uuid4().hex[:12]}"
+
+    def failure(self, **changes):
+        return {
+            "subscription_id": self.id,
+            "invoice_id": "in_1",
+            "amount": 2900,
+            "currency": "USD",
+            "customer": {"id": "cus_1", "email": "customer@example.com", "name": "Test Customer"},
+            "decline_code": "insufficient_funds",
+            "payment_method": {"id": "pm_old"},
+        } | changes
+
+    async def fail(self, **changes):
+        await self.client.report_failure(**self.failure(**changes))
+        return await self.now()
+
+    async def now(self):
+        return await self.client.subscription(self.id)
+
+    async def reaches(self, **wanted):
+        async def matches():
+            found = await self.now()
+            return found if all(getattr(found, k) == v for k, v in wanted.items()) else None
+
+        return await until(matches)
+
+    async def timeline(self, kind=None):
+        entries = await self.client.timeline(self.id)
+        return [entry for entry in entries if kind in (None, entry.kind)]
+
+    async def values(self, kind):
+        return [entry.value for entry in await self.timeline(kind)]
+
+
+class Service(Driver):
+    def __init__(self, servers, settings, database, merchant, http, temporal):
+        super().__init__(AsyncClient(settings.url, KEY, retries=0))
+        self.servers, self.settings, self.database = servers, settings, database
+        self.merchant, self.http, self.temporal = merchant, http, temporal
+        self._worker = AsyncExitStack()
+
+    @property
+    def workflow(self):
+        return self.temporal.get_workflow_handle(f"dunning-{self.id}")
+
+    async def start_worker(self):
+        worker = running_worker(self.settings, self.database, self.temporal)
+        await self._worker.enter_async_context(worker)
+
+    async def stop_worker(self):
+        await self._worker.aclose()
+
+    async def sql(self, query, *arguments):
+        async with self.database.connection() as db:
+            return [tuple(row) for row in await db.fetch(query, *arguments)]
+
+    async def workflow_status(self):
+        try:
+            return (await self.workflow.describe()).status
+        except RPCError:
+            return None
+
+    async def taken_in(self):
+        waiting = "SELECT FROM subscriptions WHERE pending_inputs > 0"
+
+        async def none_waiting():
+            return not await self.sql(waiting)
+
+        await until(none_waiting)
+
+    async def closed(self):
+        async def completed():
+            return await self.workflow_status() == WorkflowExecutionStatus.COMPLETED
+
+        await self.taken_in()
+        await until(completed)
+
+    async def skip(self, duration):
+        await self.taken_in()
+        await self.servers.skip(self.workflow.id, parse_duration(duration))
+
+    async def skip_to(self, at):
+        await self.taken_in()
+        if await self.workflow_status() == WorkflowExecutionStatus.RUNNING:
+            gap = at - await self.servers.clock(self.workflow.id)
+            if gap.total_seconds() > 0:
+                await self.servers.skip(self.workflow.id, gap)
+
+
+@asynccontextmanager
+async def running_service(servers, *, worker=True, temporal=None, api_temporal=None, **overrides):
+    async with AsyncExitStack() as stack:
+        enter = stack.enter_async_context
+        merchant = await enter(running_merchant())
+        listener = listen("127.0.0.1", 0)
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        database_url = overrides.pop("database_url", None) or await servers.new_database()
+        ours = {"api_key": KEY, "url": url, "task_queue": uuid4().hex, "database_url": database_url}
+        settings = Settings(**merchant.settings | ours | overrides)
+        database = await enter(open_database(database_url))
+        temporal = temporal or servers.temporal
+        await enter(running_api(settings, database, api_temporal or temporal, listener))
+        http = await enter(
+            httpx.AsyncClient(
+                base_url=url, verify=False, headers={"Authorization": f"Bearer {KEY}"}
+            )
+        )
+        service = Service(servers, settings, database, merchant, http, temporal)
+        await enter(service.client)
+        stack.push_async_callback(service.stop_worker)
+        stack.callback(merchant.release.set)
+        if worker:
+            await service.start_worker()
+        yield service
