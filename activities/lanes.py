@@ -18,6 +18,8 @@ class Delivery(Frozen):
 
 class Delivered(Frozen):
     sent: int
+    # Set if the lane can go no further until the state has moved past this version.
+    held_at: int | None = None
 
 
 async def work_lane(
@@ -32,4 +34,4 @@ async def work_lane(
     except NoAnswerError as error:
         log.warning("Delivery of %s for %s failed: %s", name, delivery.subscription_id, error)
         raise try_again(f"Not accepted: {error}.") from None
-    return Delivered(sent=lane.sent)
+    return Delivered(sent=lane.sent, held_at=lane.held_at)

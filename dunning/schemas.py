@@ -23,7 +23,7 @@ from dunning.rules.fields import (
     blank_is_absent,
 )
 from dunning.rules.policy import PolicyChoice
-from dunning.rules.state import Access, Block, Method, Status
+from dunning.rules.state import Access, Block, CallToAction, Method, Status
 from dunning.rules.times import shorten
 
 
@@ -128,6 +128,14 @@ class OpenInvoice(Frozen):
     currency: str
 
 
+class Banner(Frozen):
+    """What an in-app banner says, in the customer's language. Plain text."""
+
+    action: CallToAction
+    message: str
+    button: str
+
+
 class Subscription(Frozen):
     id: str
     customer_id: str | None
@@ -149,6 +157,8 @@ class Subscription(Frozen):
     open_attempt_id: str | None
     outlook: str
     upcoming: list[Upcoming]
+    recovery_url: str | None = Field(None, description="A secret: show it to this customer alone.")
+    banner: Banner | None = None
 
 
 class SubscriptionPage(Frozen):

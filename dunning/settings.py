@@ -2,11 +2,13 @@
 
 import base64
 import binascii
+import re
 from datetime import timedelta
+from email.utils import parseaddr
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, DirectoryPath, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from dunning.errors import SetupError
@@ -14,7 +16,7 @@ from dunning.files import load_policies
 from dunning.rules.fields import faults
 from dunning.rules.policy import Policies
 from dunning.rules.times import Duration, parse_duration
-from dunning.schemas import WebAddress
+from dunning.schemas import Email, WebAddress
 
 
 def _signing_secret(secret: SecretStr) -> SecretStr:
@@ -38,6 +40,23 @@ def _timeout(duration: timedelta) -> timedelta:
     return duration
 
 
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _sender(text: str) -> str:
+    if not text.isprintable() or not re.fullmatch(r"[!-~]+@[\w.-]+", parseaddr(text)[1]):
+        raise ValueError("must look like 'Acme <billing@acme.example>'")
+    return text
+
+
+def _color(text: str) -> str:
+    digits = text.removeprefix("#").lower()
+    if not re.fullmatch("([0-9a-f]{3}){1,2}", digits):
+        raise ValueError("must be a colour such as #1f4fd8")
+    return "#" + (digits if len(digits) == 6 else "".join(digit * 2 for digit in digits))
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
         env_prefix="DUNNING_", env_ignore_empty=True, frozen=True, str_strip_whitespace=True
@@ -58,6 +77,16 @@ class Settings(BaseSettings):
     webhook_url: WebAddress | None = None
     benefits_url: WebAddress | None = None
     signing_secret: Annotated[SecretStr, AfterValidator(_signing_secret)] | None = None
+
+    public_url: Annotated[WebAddress, AfterValidator(lambda url: url.rstrip("/"))] | None = None
+    portal_url: WebAddress | None = None
+    smtp_url: SecretStr | None = None
+    mail_from: Annotated[str, AfterValidator(_sender)] | None = None
+    brand_name: Annotated[str, AfterValidator(_one_line)] | None = None
+    brand_logo: Path | None = None
+    brand_color: Annotated[str, AfterValidator(_color)] = "#1f4fd8"
+    support_email: Email | None = None
+    templates: DirectoryPath | None = None
 
     def need(self, name: str, purpose: str) -> str:
         """The value of a setting that this process cannot do without."""

@@ -1,10 +1,13 @@
 import os
+import shutil
 from contextlib import AsyncExitStack
 
 import pytest
+from playwright.async_api import async_playwright, expect
 
 from tests.support.servers import running_servers
 from tests.support.service import running_service
+from tests.support.smtp import running_smtp
 
 
 @pytest.fixture(autouse=True)
@@ -30,3 +33,33 @@ async def start_service(servers):
 @pytest.fixture
 async def service(start_service):
     return await start_service()
+
+
+@pytest.fixture
+async def inbox():
+    async with running_smtp() as running:
+        yield running
+
+
+@pytest.fixture
+async def mailing(inbox, start_service):
+    return await start_service(**inbox.settings)
+
+
+@pytest.fixture
+async def page():
+    """A phone-sized Chromium without JavaScript, which can reach loopback alone."""
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if path is None:
+        stop = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
+        stop("the browser tests need Chromium on PATH")
+    flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=path, args=flags)
+        expect.set_options(timeout=40_000)
+        yield await browser.new_page(
+            java_script_enabled=False, viewport={"width": 390, "height": 800}
+        )
+        await browser.close()

@@ -20,6 +20,7 @@ def addresses(stack: Stack) -> str:
         "Signing secret": settings.need("signing_secret", ""),
         "Temporal UI": stack.ui_url,
         "Temporal": stack.temporal_address,
+        "Mail": "sent by SMTP" if settings.smtp_url else f"{settings.url}/mailbox",
         "Gateway": "sandbox: no money moves" if settings.gateway == "sandbox" else settings.gateway,
     }
     return "\n".join(f"  {name:<15} {value}" for name, value in lines.items())
@@ -29,7 +30,7 @@ def _requests(stack: Stack) -> str:
     url, key = stack.settings.url, stack.settings.need("api_key", "").split()[0]
     header = shlex.quote(f"Authorization: Bearer {key}")
     return f"""\
-Report a failed renewal, and find it in Temporal UI:
+Report a failed renewal, and find it in Temporal UI and the mailbox:
 
   curl {url}/v1/renewal-failures -H {header} \\
     -d '{_EXAMPLE}'

@@ -11,10 +11,11 @@ from starlette.types import ASGIApp
 from temporalio.client import Client
 
 from dunning.errors import SetupError
+from dunning.mail.mailbox import Mailbox
 from dunning.settings import Settings
 from dunning.store.database import Database
 from dunning.web.app import create_app
-from dunning.web.services import Services
+from dunning.web.services import open_services
 from workers.waking import TemporalWaker
 
 
@@ -55,9 +56,15 @@ async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[asynci
 
 @asynccontextmanager
 async def running_api(
-    settings: Settings, database: Database, client: Client, listener: socket.socket
+    settings: Settings,
+    database: Database,
+    client: Client,
+    listener: socket.socket,
+    mailbox: Mailbox | None = None,
 ) -> AsyncIterator[asyncio.Task[None]]:
     waker = TemporalWaker(client, database, settings.task_queue)
-    services = Services(settings, database, settings.load_policies(), waker)
-    async with serving(create_app(services), listener) as task:
+    async with (
+        open_services(settings, database, waker, mailbox) as services,
+        serving(create_app(services), listener) as task,
+    ):
         yield task

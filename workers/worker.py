@@ -14,9 +14,14 @@ from temporalio.worker.workflow_sandbox import SandboxedWorkflowRunner, SandboxR
 from activities.benefits import BenefitActivities
 from activities.charge import ChargeActivities
 from activities.ledger import LedgerActivities
+from activities.notices import NoticeActivities
 from activities.webhooks import WebhookActivities
 from dunning.charging import Charger
 from dunning.gateways.choose import choose_gateway, signed_caller
+from dunning.links import load_links
+from dunning.mail.compose import load_composer
+from dunning.mail.postman import Postman
+from dunning.mail.smtp import Mailer, smtp_mailer
 from dunning.outbound import Caller
 from dunning.settings import Settings
 from dunning.store.database import Database
@@ -41,7 +46,9 @@ def workflow_runner() -> SandboxedWorkflowRunner:
     )
 
 
-def _lanes(settings: Settings, database: Database, stack: AsyncExitStack) -> dict[str, Activities]:
+async def _lanes(
+    settings: Settings, database: Database, mailer: Mailer | None, stack: AsyncExitStack
+) -> dict[str, Activities]:
     def caller() -> Caller:
         made = signed_caller(settings, RECEIVER_TIMEOUT_SECONDS)
         stack.push_async_callback(made.close)
@@ -54,12 +61,20 @@ def _lanes(settings: Settings, database: Database, stack: AsyncExitStack) -> dic
         lanes["events"] = [WebhookActivities(database, caller(), settings.webhook_url).send_events]
     if (lanes or settings.gateway == "http") and not settings.signing_secret:
         log.warning("DUNNING_SIGNING_SECRET is not set, so receivers cannot verify our calls")
+    if mailer := mailer or smtp_mailer(settings):
+        settings.need("public_url", "links in mail need the address at which customers reach us")
+        postman = Postman(
+            database, load_composer(settings), await load_links(settings, database), mailer
+        )
+        lanes["mail"] = [NoticeActivities(database, postman).send_notice]
+    else:
+        log.warning("DUNNING_SMTP_URL is not set, so customers get no mail")
     return lanes
 
 
 @asynccontextmanager
 async def running_worker(
-    settings: Settings, database: Database, client: Client
+    settings: Settings, database: Database, client: Client, mailer: Mailer | None = None
 ) -> AsyncIterator[list[asyncio.Task[None]]]:
     """Runs while the block does. The tasks it gives end early only if something is badly wrong."""
     async with AsyncExitStack() as stack:
@@ -67,7 +82,7 @@ async def running_worker(
         stack.push_async_callback(gateway.close)
         charger = Charger(database, gateway, settings.gateway_timeout, settings.gateway_settle)
         charges = ChargeActivities(charger)
-        lanes = _lanes(settings, database, stack)
+        lanes = await _lanes(settings, database, mailer, stack)
         watch = SearchAttributeWatch(client)
         await watch.refresh()
         ledger = LedgerActivities(Ledger(database, lanes), lambda: watch.present)

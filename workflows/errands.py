@@ -22,6 +22,7 @@ from workflows.contract import queue_for
 _LANES = {
     "benefits": ("ChangeBenefits", timedelta(minutes=1)),
     "events": ("SendEvents", timedelta(minutes=10)),
+    "mail": ("SendNotice", timedelta(minutes=10)),
 }
 _LONGEST_LOOK_UP_GAP = timedelta(minutes=15)
 
@@ -84,7 +85,7 @@ class Charging:
 class Deliveries:
     def __init__(self) -> None:
         self._running: dict[str, workflow.ActivityHandle[Delivered]] = {}
-        self._sent: dict[str, int] = {}
+        self._last: dict[str, Delivered] = {}
 
     @property
     def busy(self) -> bool:
@@ -99,9 +100,13 @@ class Deliveries:
             if handle.done():
                 del self._running[lane]
                 if not handle.exception():
-                    self._sent[lane] = handle.result().sent
+                    self._last[lane] = handle.result()
         for lane, wanted in snapshot.backlog.items():
-            if lane not in self._running and self._sent.get(lane, 0) < wanted:
+            last = self._last.get(lane, Delivered(sent=0))
+            held = snapshot.version <= (last.held_at or 0) or (
+                lane == "mail" and snapshot.state.attempt is not None
+            )
+            if lane not in self._running and last.sent < wanted and not held:
                 name, longest_gap = _LANES[lane]
                 self._running[lane] = _start(
                     name,

@@ -6,6 +6,14 @@ from dunning.gateways.protocol import Charge, Outcome
 from dunning.rules.declines import DECLINES
 from dunning.store.database import Database
 
+TEST_CARDS = {
+    "pm_ok": "A card that works",
+    "pm_insufficient_funds": "A card with insufficient funds",
+    "pm_expired_card": "An expired card",
+    "pm_authentication_required": "A card that needs authentication",
+    "pm_pending": "A payment that takes ten seconds",
+}
+
 _PENDING_FOR = timedelta(seconds=10)
 
 

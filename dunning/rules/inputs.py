@@ -75,9 +75,13 @@ class ExtendGrace(Frozen):
     until: datetime
 
 
+class LinkRequested(Frozen):
+    type: Literal["link_requested"] = "link_requested"
+
+
 InvoiceNews = InvoicePaid | InvoiceVoided | InvoiceCredited
 Lever = Retry | Cancel | Uncancel | Reschedule | ExtendGrace
-Command = RenewalFailed | CardUpdated | Revoke | InvoiceNews | Lever
+Command = RenewalFailed | CardUpdated | Revoke | LinkRequested | InvoiceNews | Lever
 
 
 class Input(Frozen):

@@ -10,7 +10,7 @@ from dunning.rules.attempts import flag_long_wait, start_attempt, take_answer
 from dunning.rules.endings import cancel_if_asked, end_if_due
 from dunning.rules.inputs import Answer, Command, Input, InvoicePaid
 from dunning.rules.methods import update_card
-from dunning.rules.notices import release_notice
+from dunning.rules.notices import link_requested, release_notice
 from dunning.rules.opening import renewal_failed
 from dunning.rules.state import Subscription
 from dunning.rules.step import RefusedError, Step
@@ -31,6 +31,7 @@ _HANDLERS: dict[str, Callable[[Step, Any], None]] = {
     "invoice_paid": _invoice_paid,
     "invoice_voided": settling.invoice_voided,
     "invoice_credited": settling.invoice_credited,
+    "link_requested": link_requested,
     "retry": levers.retry,
     "revoke": levers.revoke,
     "cancel": levers.cancel,

@@ -3,16 +3,18 @@
 from collections.abc import Iterable
 from typing import get_args
 
+from dunning.rules.inputs import LinkRequested
 from dunning.rules.state import Notice, Subscription
 from dunning.rules.step import Step
 
 _WHY: dict[Notice, str] = {
-    "ended": "The customer is told that the subscription has stopped.",
-    "recovered": "The customer is told that the payment arrived.",
-    "payment_failed": "The customer is told that the renewal failed.",
-    "action_needed": "Retrying cannot help, so the customer is asked to act.",
+    "ended": "The customer is to be told that the subscription has stopped.",
+    "recovered": "The customer is to be told that the payment arrived.",
+    "payment_failed": "The customer is to be told that the renewal failed.",
+    "action_needed": "Retrying cannot help, so the customer is to be asked to act.",
     "final_warning": "The policy's last reminder is due.",
     "reminder": "A reminder is due.",
+    "link": "The customer is to get a new link.",
 }
 
 
@@ -23,13 +25,18 @@ def is_true(notice: Notice, state: Subscription) -> bool:
         return state.status == "active"
     if notice == "action_needed":
         return state.in_arrears and state.block is not None
-    return state.status == "past_due"
+    return state.in_arrears if notice == "link" else state.status == "past_due"
 
 
 def weightiest(due: Iterable[Notice], state: Subscription) -> Notice | None:
     """Of notices that are due together, the one to send."""
     true = (notice for notice in due if is_true(notice, state))
     return min(true, key=get_args(Notice).index, default=None)
+
+
+def link_requested(step: Step, _: LinkRequested) -> None:
+    step.note("link", "The customer opened an expired link and asked for a new one.")
+    step.owe_notice("link")
 
 
 def release_notice(step: Step) -> None:
@@ -40,5 +47,7 @@ def release_notice(step: Step) -> None:
         del episode.reminders[0]
         step.owe_notice("reminder" if episode.reminders else "final_warning")
     if notice := weightiest(state.due_notices, state):
-        step.note("notice", _WHY[notice], notice)
+        state.notices += 1
+        data = {"number": state.notices, "episode": state.episodes}
+        step.note("notice", _WHY[notice], notice, data=data)
     state.due_notices = []

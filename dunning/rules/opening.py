@@ -70,7 +70,7 @@ def _open_episode(state: Subscription, failure: RenewalFailed, start: datetime) 
     policy = failure.policy
     state.episodes += 1
     state.notices_on = policy.notices
-    state.due_notices = []
+    state.due_notices, state.receipt = [], None
     state.episode = Episode(
         number=state.episodes,
         policy=policy,

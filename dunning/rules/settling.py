@@ -2,7 +2,7 @@
 
 from dunning.rules.inputs import InvoiceCredited, InvoicePaid, InvoiceVoided
 from dunning.rules.money import money
-from dunning.rules.state import Attempt, Invoice
+from dunning.rules.state import Attempt, Invoice, Money
 from dunning.rules.step import RefusedError, Step
 
 
@@ -126,4 +126,5 @@ def _recover(step: Step) -> None:
     step.set_status("active", why, "full")
     if episode.collected:
         step.emit("subscription.renewed", why, amount=episode.collected, currency=episode.currency)
+        state.receipt = Money(amount=episode.collected, currency=episode.currency)
         step.owe_notice("recovered")

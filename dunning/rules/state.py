@@ -15,9 +15,11 @@ from dunning.rules.policy import Policy
 Status = Literal["active", "past_due", "unpaid", "canceled"]
 Access = Literal["full", "limited", "none"]
 Block = Literal["replace", "authenticate", "hard", "manual"]
+CallToAction = Literal["update_card", "authenticate", "pay"]
 Trigger = Literal["scheduled", "card", "operator"]
+# From the weightiest to the lightest.
 Notice = Literal[
-    "ended", "recovered", "payment_failed", "action_needed", "final_warning", "reminder"
+    "ended", "recovered", "payment_failed", "action_needed", "final_warning", "reminder", "link"
 ]
 
 
@@ -26,6 +28,11 @@ class Method(Frozen):
 
     id: str | None = None
     kind: str = "card"
+
+
+class Money(Frozen):
+    amount: int
+    currency: str
 
 
 class Invoice(BaseModel):
@@ -91,6 +98,11 @@ class Episode(BaseModel):
     ended_at: datetime | None = None
     recovered_by: str | None = None
 
+    @property
+    def deadline(self) -> datetime | None:
+        """When the policy next ends something, if nothing is paid."""
+        return self.retries[-1] if self.retries else self.cancel_unpaid_at
+
     def retry_label(self, left: int) -> str:
         """The name of the scheduled retry that has `left` more after it."""
         total = len(self.policy.retries)
@@ -122,6 +134,9 @@ class Subscription(BaseModel):
     attempt: Attempt | None = None
     due_notices: list[Notice] = []
     notices_on: bool = True
+    notices: int = 0
+    # What the last recovery brought in, for the customer's receipt.
+    receipt: Money | None = None
 
     sequence: int = 0
     access_sequence: int = 0
@@ -150,6 +165,15 @@ class Subscription(BaseModel):
         """When a scheduled retry will really be made; a blocked method has none."""
         episode = self.episode
         return episode.retries[0] if episode and episode.retries and not self.block else None
+
+    @property
+    def action(self) -> CallToAction | None:
+        """What the customer can do about it."""
+        if not self.in_arrears:
+            return None
+        if self.block == "authenticate":
+            return "authenticate"
+        return "pay" if self.block == "manual" else "update_card"
 
     @property
     def ours(self) -> bool:

@@ -5,7 +5,7 @@ Locks are taken in one order: idempotency key, invoice, customer, subscription.
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from dunning.errors import BusyError, ConflictError, InvalidError, NotFoundError
 from dunning.rules import inputs
@@ -22,6 +22,8 @@ from dunning.store.relay import Wakeup
 from dunning.store.snapshots import Snapshot
 
 MAX_WAITING_INPUTS = 1000
+LINKS_A_DAY = 3
+LINK_GAP = timedelta(minutes=10)
 
 
 class Intake:
@@ -116,6 +118,22 @@ class Intake:
         )
         for row in rows:
             await self.fact(row["id"], update)
+
+    async def link_request(self, subscription_id: str) -> None:
+        waiting = await snapshots.lock(self.db, subscription_id)
+        too_soon = await self.db.fetchval(
+            """
+            SELECT count(*) >= $2 OR coalesce(max(accepted_at) > now() - $3::interval, false)
+            FROM inputs WHERE subscription_id = $1 AND command->>'type' = 'link_requested'
+                AND accepted_at > now() - interval '1 day'
+            """,
+            subscription_id,
+            LINKS_A_DAY,
+            LINK_GAP,
+        )
+        if too_soon:
+            raise BusyError("a new link was asked for a short while ago")
+        await self._enqueue(subscription_id, inputs.LinkRequested(), waiting)
 
     async def lever(self, subscription_id: str, lever: Lever) -> None:
         waiting = await self.db.fetchval(

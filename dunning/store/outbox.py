@@ -26,6 +26,7 @@ class Lane:
     sent: int
     wanted: int
     deadline: float
+    held_at: int | None = None
 
     @property
     def has_time(self) -> bool:

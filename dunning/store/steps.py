@@ -7,7 +7,7 @@ from pydantic_core import to_json
 
 from dunning.rules.agenda import next_wake
 from dunning.rules.state import Subscription
-from dunning.rules.step import Entry, Step
+from dunning.rules.step import Step
 from dunning.store.database import Connection
 
 # How late a workflow may be before the relay checks that it is still there.
@@ -28,7 +28,8 @@ def stored_form(state: Subscription) -> Subscription:
 async def write(db: Connection, step: Step, lanes: Collection[str]) -> None:
     state = step.state
     events = [entry for entry in step.entries if entry.kind == "event"]
-    marks = _lane_marks(state, events, lanes)
+    notices = [entry for entry in step.entries if entry.kind == "notice" and "mail" in lanes]
+    marks = _lane_marks(state, len(events), len(notices), lanes)
     wake = next_wake(state)
     # Closing comes first and apart, since the next attempt may be on the same invoice.
     if step.closed_attempts:
@@ -51,18 +52,22 @@ async def write(db: Connection, step: Step, lanes: Collection[str]) -> None:
         _json([entry for entry in step.entries if entry.kind != "event"]),
         _json(events),
         _json(marks),
+        _json(notices),
     )
 
 
 def _lane_marks(
-    state: Subscription, events: list[Entry], lanes: Collection[str]
+    state: Subscription, events: int, notices: int, lanes: Collection[str]
 ) -> list[dict[str, object]]:
     """How far each lane must now go. A lane that is new starts from this step."""
-    before = state.sequence - len(events)
-    wanted = {"events": state.sequence, "benefits": state.access_sequence}
+    spans = {
+        "events": (state.sequence - events, state.sequence),
+        "benefits": (state.sequence - events, state.access_sequence),
+        "mail": (state.notices - notices, state.notices),
+    }
     return [
         {"lane": lane, "wanted": mark, "sent": before}
-        for lane, mark in wanted.items()
+        for lane, (before, mark) in spans.items()
         if lane in lanes and mark > before
     ]
 
@@ -104,6 +109,10 @@ WITH applied AS (
     INSERT INTO events (subscription_id, sequence, type, at, data)
     SELECT $1, (data->>'sequence')::bigint, value, at, data
     FROM json_to_recordset($12) AS new (value text, at timestamptz, data jsonb) ORDER BY 2
+), notice AS (
+    INSERT INTO notices (subscription_id, number, episode, kind)
+    SELECT $1, (data->>'number')::bigint, (data->>'episode')::integer, value
+    FROM json_to_recordset($14) AS new (value text, data json)
 ), delivery AS (
     INSERT INTO deliveries (subscription_id, lane, wanted, sent)
     SELECT $1, lane, wanted, sent FROM json_populate_recordset(NULL::deliveries, $13)

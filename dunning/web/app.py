@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import APIRouter, FastAPI
 
 from dunning.schemas import Problem
-from dunning.web import commands, queries
+from dunning.web import commands, mailbox, queries, recovery
 from dunning.web.gate import Gate
 from dunning.web.problems import answer_with_problems
 from dunning.web.services import Services, Wired
@@ -58,8 +58,10 @@ def create_app(services: Services) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services = services
-    for router in (health, commands.router, queries.router):
+    for router in (health, commands.router, queries.router, recovery.router):
         app.include_router(router)
+    if services.mailbox:
+        app.include_router(mailbox.router)
     answer_with_problems(app)
     app.add_middleware(Gate, api_keys=keys)
     return app

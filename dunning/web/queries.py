@@ -7,10 +7,11 @@ from pydantic import BeforeValidator
 
 from dunning import schemas
 from dunning.rules.fields import Id, blank_is_absent
-from dunning.rules.state import Status
-from dunning.store import reads
+from dunning.rules.state import Status, Subscription
+from dunning.store import customers, reads
 from dunning.views import view_of
-from dunning.web.services import PathId, Wired
+from dunning.web.services import PathId, Services, Wired
+from dunning.wording.story import Story
 
 router = APIRouter(prefix="/v1")
 
@@ -18,6 +19,22 @@ Limit = Annotated[int, Query(ge=1, le=1000)]
 After = Annotated[
     Id | None, BeforeValidator(blank_is_absent), Query(description="The last page's `next`.")
 ]
+
+
+async def _views(services: Services, states: list[Subscription]) -> list[schemas.Subscription]:
+    owing = [state.customer_id for state in states if state.in_arrears]
+    known = await customers.contacts(services.database, owing) if owing else {}
+    views = []
+    for state in states:
+        view = view_of(state)
+        if state.action:
+            story = Story(services.wording.voice(known[state.customer_id]), state)
+            banner = schemas.Banner(action=state.action, message=story.banner, button=story.button)
+            view = view.model_copy(
+                update={"banner": banner, "recovery_url": services.links.url(state)}
+            )
+        views.append(view)
+    return views
 
 
 @router.get("/subscriptions")
@@ -31,7 +48,7 @@ async def list_subscriptions(
     states = await reads.subscriptions(services.database, status, after, limit + 1)
     more = len(states) > limit
     return schemas.SubscriptionPage(
-        data=[view_of(state) for state in states[:limit]],
+        data=await _views(services, states[:limit]),
         has_more=more,
         next=states[limit - 1].id if more else None,
     )
@@ -50,7 +67,8 @@ async def get_timeline(
 
 @router.get("/subscriptions/{subscription_id:path}")
 async def get_subscription(subscription_id: PathId, services: Wired) -> schemas.Subscription:
-    return view_of(await reads.subscription(services.database, subscription_id))
+    [view] = await _views(services, [await reads.subscription(services.database, subscription_id)])
+    return view
 
 
 @router.get("/events")

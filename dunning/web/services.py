@@ -1,6 +1,7 @@
 """What the routes work with."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Annotated
 from urllib.parse import unquote
@@ -8,6 +9,9 @@ from urllib.parse import unquote
 from fastapi import BackgroundTasks, Depends, Request
 from pydantic import BeforeValidator
 
+from dunning.gateways.portal import MerchantPortal, Portal
+from dunning.links import Links, load_links
+from dunning.mail.mailbox import Mailbox
 from dunning.rules.fields import Id
 from dunning.rules.policy import Policies
 from dunning.schemas import Receipt
@@ -15,6 +19,8 @@ from dunning.settings import Settings
 from dunning.store.database import Database
 from dunning.store.intake import Intake, open_intake
 from dunning.store.relay import Waker
+from dunning.web.pages import Pages
+from dunning.wording.voice import Wording, load_wording
 
 Work = Callable[[Intake], Awaitable[None]]
 
@@ -25,6 +31,11 @@ class Services:
     database: Database
     policies: Policies
     waker: Waker
+    links: Links
+    wording: Wording
+    pages: Pages
+    portal: Portal
+    mailbox: Mailbox | None
 
     async def accept(
         self, work: Work, later: BackgroundTasks, key: str | None = None, fingerprint: str = ""
@@ -38,6 +49,24 @@ class Services:
         if intake.wakeups:
             later.add_task(self.waker.wake, intake.wakeups)
         return Receipt(duplicate=intake.duplicate)
+
+
+@asynccontextmanager
+async def open_services(
+    settings: Settings, database: Database, waker: Waker, mailbox: Mailbox | None
+) -> AsyncIterator[Services]:
+    wording = load_wording(settings)
+    yield Services(
+        settings=settings,
+        database=database,
+        policies=settings.load_policies(),
+        waker=waker,
+        links=await load_links(settings, database),
+        wording=wording,
+        pages=Pages(wording.brand, settings.templates),
+        portal=MerchantPortal(settings.portal_url, database),
+        mailbox=mailbox,
+    )
 
 
 async def _services(request: Request) -> Services:

@@ -8,6 +8,7 @@ import socket
 import stat
 import subprocess
 
+import httpx
 import psutil
 import pytest
 
@@ -101,6 +102,13 @@ async def test_the_printed_requests_work_as_pasted(tmp_path):
             episode = Driver(client)
             episode.id = "sub_1"
             await episode.reaches(status="active")
+
+        async def caught():
+            return "your payment arrived" in (await http.get("/mailbox")).text
+
+        async with httpx.AsyncClient(base_url=url) as http:
+            await until(caught)
+            assert (await http.get("/mailbox", headers={"Host": "evil.example"})).status_code == 404
         second = await run_dunning(*arguments)
         assert "in use by another dunning" in second.stderr
 

@@ -38,7 +38,9 @@ async def test_an_episode_is_readable_in_temporal(service):
     assert (shown[STATUS], shown[CUSTOMER], shown[POLICY]) == ("past_due", "cus_1", "one_week")
     text = await details(service)
     assert all(part in text for part in ("Past due", "29.00 USD", "Retry 2 of 3", "turns unpaid"))
-    assert await service.workflow.query("state") == (await service.now()).model_dump(mode="json")
+    private = {"recovery_url": None, "banner": None}
+    shown = (await service.now()).model_dump(mode="json") | private
+    assert await service.workflow.query("state") == shown
 
     history = await service.workflow.fetch_history()
     assert summaries(history, EventType.EVENT_TYPE_TIMER_STARTED)[-1] == "Retry 2 of 3"

@@ -122,7 +122,13 @@ async def running_service(servers, *, worker=True, temporal=None, api_temporal=N
         listener = listen("127.0.0.1", 0)
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         database_url = overrides.pop("database_url", None) or await servers.new_database()
-        ours = {"api_key": KEY, "url": url, "task_queue": uuid4().hex, "database_url": database_url}
+        ours = {
+            "api_key": KEY,
+            "url": url,
+            "public_url": url,
+            "task_queue": uuid4().hex,
+            "database_url": database_url,
+        }
         settings = Settings(**merchant.settings | ours | overrides)
         database = await enter(open_database(database_url))
         temporal = temporal or servers.temporal

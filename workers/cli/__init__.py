@@ -8,7 +8,7 @@ import typer
 
 from dunning import DunningError
 from dunning.errors import SetupError
-from workers.cli import local, production, simulate
+from workers.cli import local, mail, production, simulate
 
 app = typer.Typer(
     help="Recover failed subscription renewals.",
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 for module in (local, simulate, production):
     app.add_typer(module.app)
+app.add_typer(mail.app, name="mail", rich_help_panel="Try it")
 
 
 def _print_version(asked: bool) -> None:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from dunning.errors import SetupError
+from dunning.mail.mailbox import Mailbox
 from dunning.settings import Settings, load_settings
 from dunning.store.migrate import migrate
 from workers.embedded.children import free_port, stop_leftover
@@ -104,15 +105,18 @@ async def running_stack(
             "gateway": given.gateway or ("http" if given.gateway_url else "sandbox"),
             "database_url": postgres.url,
             "url": url,
+            "public_url": given.public_url or url,
+            "mail_from": given.mail_from or "Example <billing@example.com>",
         }
         settings = load_settings(**overrides | ours)
         database = await enter(database_of(settings))
         await migrate(database)
         address = f"{HOST}:{temporal_port}"
         client = await connect(address)
+        mailbox = None if settings.smtp_url else Mailbox(folder / "mail")
         tasks = [
-            *await enter(running_worker(settings, database, client)),
-            await enter(running_api(settings, database, client, listener)),
+            *await enter(running_worker(settings, database, client, mailbox)),
+            await enter(running_api(settings, database, client, listener, mailbox)),
         ]
         for server in (postgres.child, temporal):
             tasks.append(asyncio.create_task(server.watch()))

@@ -1,0 +1,1 @@
+"""Notices as mail: composing them, and handing them to an SMTP server."""

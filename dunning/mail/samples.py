@@ -1,0 +1,53 @@
+"""A state for each kind of mail, reached through the rules, for previews and for checks."""
+
+from datetime import UTC, datetime, timedelta
+
+from dunning.rules import inputs
+from dunning.rules.agenda import next_wake
+from dunning.rules.machine import advance
+from dunning.rules.policy import PRESETS
+from dunning.rules.state import Method, Notice, Subscription
+
+
+def _after(days: int, policy: str, code: str, kind: str = "card") -> Subscription:
+    """The state some days into an episode in which every charge is declined."""
+    start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(days=days)
+    failure = inputs.RenewalFailed(
+        invoice_id="in_sample",
+        customer_id="cus_sample",
+        amount=2900,
+        currency="USD",
+        failed_at=start,
+        policy=PRESETS[policy],
+        decline_code=code,
+        method=Method(kind=kind),
+    )
+    step = advance(Subscription(id="sub_sample"), [inputs.Input(id=1, command=failure)], start)
+    while True:
+        if attempt := step.state.attempt:
+            answer = inputs.Answer(attempt_id=attempt.id, status="declined", decline_code=code)
+            step = advance(step.state, [], step.now, answer)
+        elif (wake := next_wake(step.state)) and wake.at <= start + timedelta(days=days):
+            step = advance(step.state, [], wake.at)
+        else:
+            return step.state
+
+
+def samples() -> dict[str, tuple[Notice, Subscription]]:
+    failed = _after(0, "two_weeks", "insufficient_funds")
+    paid = inputs.Input(id=2, command=inputs.InvoicePaid(invoice_id="in_sample"))
+    return {
+        "payment_failed": ("payment_failed", failed),
+        "payment_failed-authenticate": (
+            "payment_failed",
+            _after(0, "three_weeks", "authentication_required"),
+        ),
+        "payment_failed-transfer": ("payment_failed", _after(0, "one_week", "", "bank_transfer")),
+        "action_needed": ("action_needed", _after(2, "two_weeks", "expired_card")),
+        "reminder": ("reminder", _after(5, "two_weeks", "do_not_honor")),
+        "final_warning": ("final_warning", _after(11, "two_weeks", "do_not_honor")),
+        "ended-unpaid": ("ended", _after(7, "one_week", "do_not_honor")),
+        "ended-canceled": ("ended", _after(21, "three_weeks", "do_not_honor")),
+        "recovered": ("recovered", advance(failed, [paid], datetime.now(UTC)).state),
+        "link": ("link", _after(90, "two_weeks", "expired_card")),
+    }

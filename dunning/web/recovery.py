@@ -1,0 +1,159 @@
+"""The customer's recovery page. A GET changes nothing, since mail scanners open links."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any
+
+from fastapi import APIRouter, BackgroundTasks, Form, Request, Response
+from fastapi.responses import RedirectResponse
+
+from dunning.errors import BusyError, NotFoundError
+from dunning.gateways.portal import PortalError
+from dunning.gateways.sandbox import TEST_CARDS
+from dunning.mail.compose import title_key
+from dunning.rules.inputs import InvoicePaid
+from dunning.rules.state import Method, Subscription
+from dunning.store import customers, reads
+from dunning.store.customers import Contact
+from dunning.store.database import UnavailableError
+from dunning.store.intake import Intake
+from dunning.web.pages import guard_headers
+from dunning.web.services import Services, Wired
+from dunning.wording.story import Story
+from dunning.wording.voice import Voice
+
+router = APIRouter(include_in_schema=False)
+
+# After the return from a card form, how many reloads wait for word of the new card.
+_RETURN_CHECKS = 6
+
+
+@dataclass(frozen=True)
+class _Visit:
+    services: Services
+    state: Subscription
+    say: Voice
+    expired: bool
+
+    def page(self, title: str, status: int = 200, **context: Any) -> Response:
+        return _page(self.services, self.say, title, status, **context)
+
+    @property
+    def can_mail(self) -> bool:
+        return (
+            bool(self.services.mailbox or self.services.settings.smtp_url) and self.state.notices_on
+        )
+
+
+def _page(services: Services, say: Voice, title: str, status: int, **context: Any) -> Response:
+    return services.pages.render("recovery.html", status, say=say, title=say(title), **context)
+
+
+async def _visit(request: Request, services: Services, token: str) -> _Visit | Response:
+    asked = request.headers.get("accept-language", "")[:2]
+    stranger = services.wording.voice(Contact(locale=asked))
+    try:
+        claim = services.links.read(token)
+        state = claim and await reads.subscription(services.database, claim.subscription_id)
+        if not claim or not state or not claim.fits(state):
+            raise NotFoundError
+        contact = await customers.contact(services.database, state.customer_id)
+    except NotFoundError:
+        return _page(services, stranger, "page_invalid", 404, lead="page_invalid_lead")
+    except UnavailableError:
+        return _page(services, stranger, "page_unavailable", 503, lead="page_unavailable_lead")
+    return _Visit(services, state, services.wording.voice(contact), claim.expired)
+
+
+def _count(request: Request, name: str) -> int | None:
+    text = request.query_params.get(name, "")
+    return int(text) if text.isdecimal() and len(text) < 10 else None
+
+
+@router.get("/recover/{token}")
+async def show(token: str, request: Request, services: Wired) -> Response:
+    visit = await _visit(request, services, token)
+    if isinstance(visit, Response):
+        return visit
+    if visit.expired:
+        return visit.page("page_expired", 410, lead="page_expired_lead", renew=visit.can_mail)
+    state = visit.state
+    story = Story(visit.say, state)
+    if not state.in_arrears:
+        settled = "title_recovered" if state.receipt else "page_settled"
+        return visit.page("title_canceled" if state.status == "canceled" else settled, story=story)
+
+    # `card` is the card's version when the customer left for the form.
+    left_with, checks = _count(request, "card"), _count(request, "checks") or 0
+    if state.attempt:
+        pause = 1 if state.attempt.phase == "sending" else 10
+        return visit.page("page_confirming", lead="page_confirming_lead", refresh=pause)
+    if left_with == state.card_version and checks < _RETURN_CHECKS:
+        again = f"?card={left_with}&checks={checks + 1}"
+        return visit.page("page_checking", lead="page_checking_lead", refresh=2, onward=again)
+    if left_with is not None and left_with < state.card_version:
+        title = "page_declined"
+    else:
+        title = title_key("ended" if state.status == "unpaid" else "payment_failed", state)
+    return visit.page(title, story=story, action=state.action)
+
+
+@router.post("/recover/{token}")
+async def act(
+    token: str,
+    request: Request,
+    services: Wired,
+    later: BackgroundTasks,
+    step: Annotated[str, Form()] = "",
+) -> Response:
+    visit = await _visit(request, services, token)
+    if isinstance(visit, Response):
+        return visit
+    state = visit.state
+    if visit.expired and step == "new_link" and visit.can_mail:
+        try:
+            await services.accept(lambda intake: intake.link_request(state.id), later)
+        except BusyError:
+            return visit.page("page_link_sent", 429, lead="page_link_too_soon_lead")
+        return visit.page("page_link_sent", lead="page_link_sent_lead")
+    if visit.expired or not state.in_arrears or state.attempt:
+        return _back("?")
+    if services.settings.gateway == "sandbox":
+        return await _sandbox(visit, step, later)
+    return await _hand_over(visit, step)
+
+
+def _back(query: str) -> Response:
+    return RedirectResponse(query, 303, guard_headers("frame-ancestors 'none'"))
+
+
+async def _hand_over(visit: _Visit, step: str) -> Response:
+    services, state = visit.services, visit.state
+    if not services.links.public_url:
+        return visit.page("page_unavailable", 503, lead="page_unavailable_lead", back=True)
+    # The other site gets a link that lasts a day or two, and not the customer's own.
+    brief = services.links.url(state, datetime.now(UTC) + timedelta(days=1))
+    try:
+        url = await services.portal.payment_page(state) if step != "update_card" else None
+        url = url or await services.portal.card_form(state, f"{brief}?card={state.card_version}")
+    except PortalError:
+        url = None
+    if url is None:
+        return visit.page("page_unavailable", 503, lead="page_unavailable_lead", back=True)
+    # Not a redirect: browsers hold every hop after a form to our policy, which names only us.
+    return visit.page("page_leaving", refresh=0, onward=url, leaving=True)
+
+
+async def _sandbox(visit: _Visit, step: str, later: BackgroundTasks) -> Response:
+    state = visit.state
+
+    async def work(intake: Intake) -> None:
+        if step == "paid":
+            await intake.invoice_news(InvoicePaid(invoice_id=state.open_invoices[0].id))
+        else:
+            await intake.card(state.id, Method(id=step))
+
+    if step != "paid" and step not in TEST_CARDS:
+        return visit.page("button_update_card", test_cards=TEST_CARDS, back=True)
+    await visit.services.accept(work, later)
+    return _back("?" if step == "paid" else f"?card={state.card_version}")

@@ -1,0 +1,109 @@
+"""A small merchant application: a banner, a card form, an `http` gateway and a benefits receiver.
+
+It keeps its books in memory, has one customer and no login. docs/customers.md says how to run it.
+"""
+
+import os
+from html import escape
+from typing import Annotated, Any
+from uuid import uuid4
+
+from fastapi import Depends, FastAPI, Form, HTTPException, Request
+from fastapi.responses import HTMLResponse, RedirectResponse
+from standardwebhooks import Webhook, WebhookVerificationError
+
+from dunning import AsyncClient, DunningError
+
+SUBSCRIPTION = os.environ.get("EXAMPLE_SUBSCRIPTION", "sub_example")
+DUNNING_URL = os.environ.get("DUNNING_URL", "http://127.0.0.1:8000")
+
+app = FastAPI()
+dunning = AsyncClient(DUNNING_URL)
+signatures = Webhook(os.environ["DUNNING_SIGNING_SECRET"])
+charges: dict[str, dict[str, str]] = {}
+benefits: dict[str, dict[str, Any]] = {}
+
+
+async def verified(request: Request) -> Any:
+    body = await request.body()
+    try:
+        return signatures.verify(body, dict(request.headers), json_parse=bool(body))
+    except WebhookVerificationError:
+        raise HTTPException(401, "bad signature") from None
+
+
+Signed = Annotated[Any, Depends(verified)]
+
+
+@app.post("/charges")
+async def charge(request: Signed) -> dict[str, str]:
+    # A real gateway stores the attempt first, and gives its id to the processor as the key.
+    works = request["payment_method_id"] == "card_good"
+    result = {"status": "succeeded"} if works else {"status": "declined"}
+    return charges.setdefault(request["attempt_id"], result)
+
+
+@app.get("/charges/{attempt_id}")
+async def look_up(attempt_id: str, _: Signed) -> dict[str, str]:
+    if attempt_id not in charges:
+        raise HTTPException(404)
+    return charges[attempt_id]
+
+
+@app.post("/benefits")
+async def change_benefits(change: Signed) -> None:
+    if change["sequence"] > benefits.get(change["subscription_id"], {}).get("sequence", 0):
+        benefits[change["subscription_id"]] = change
+
+
+def page(body: str) -> HTMLResponse:
+    style = "font: 16px/1.5 system-ui; max-width: 36rem; margin: 3rem auto; padding: 0 1rem"
+    return HTMLResponse(f'<!doctype html><title>Example</title><body style="{style}">{body}')
+
+
+@app.get("/")
+async def home() -> HTMLResponse:
+    banner = ""
+    try:
+        now = await dunning.subscription(SUBSCRIPTION)
+        if now.banner and now.recovery_url:
+            link = f'<a href="{escape(now.recovery_url)}">{escape(now.banner.button)}</a>'
+            style = "background: #fff3cd; padding: 1rem"
+            banner = f'<p role="alert" style="{style}">{escape(now.banner.message)} {link}</p>'
+    except DunningError:
+        pass  # It has never failed, or dunning is away. Neither is a reason to break this page.
+    access = benefits.get(SUBSCRIPTION, {}).get("access", "full")
+    return page(
+        f"{banner}<h1>Example</h1><p>Your access: {escape(access)}</p>"
+        '<form method="post" action="/renew"><button>Fail a renewal</button></form>'
+    )
+
+
+@app.post("/renew")
+async def fail_a_renewal() -> RedirectResponse:
+    await dunning.report_failure(
+        subscription_id=SUBSCRIPTION,
+        invoice_id=f"in_{uuid4().hex[:8]}",
+        amount=2900,
+        currency="USD",
+        customer={"id": "cus_example", "email": "customer@example.com"},
+        decline_code="expired_card",
+    )
+    return RedirectResponse("/", 303)
+
+
+@app.get("/portal")
+async def card_form() -> HTMLResponse:
+    # A real portal signs the customer in, and shows its processor's card form.
+    return page(
+        '<h1>New card</h1><form method="post">'
+        '<button name="card" value="card_bad">A card that is declined</button> '
+        '<button name="card" value="card_good">A card that works</button></form>'
+    )
+
+
+@app.post("/portal")
+async def save_card(card: Annotated[str, Form()], return_url: str = "") -> RedirectResponse:
+    await dunning.update_card(SUBSCRIPTION, {"id": card})
+    ours = return_url.startswith(f"{DUNNING_URL}/recover/")
+    return RedirectResponse(return_url if ours else "/", 303)

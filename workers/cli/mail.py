@@ -1,0 +1,48 @@
+"""`dunning mail preview`."""
+
+from html import escape
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dunning.errors import SetupError
+from dunning.settings import load_settings
+
+app = typer.Typer(help="Work with the mail that customers get.", no_args_is_help=True)
+
+
+@app.command()
+def preview(
+    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("mail-preview"),
+) -> None:
+    """Render every mail in every language, with your brand and templates. Sends nothing."""
+    from dunning.mail.compose import LOGO_ID, load_composer
+    from dunning.mail.samples import samples
+    from dunning.store.customers import Contact
+    from dunning.web.pages import inline_logo
+
+    sender = load_settings().mail_from or "Example <billing@example.com>"
+    composer = load_composer(load_settings(mail_from=sender))
+    logo, index = inline_logo(composer.wording.brand), []
+    files: dict[str, str] = {}
+    for language in sorted(composer.wording.catalogues):
+        index.append(f"<h2>{escape(language)}</h2>")
+        for name, (notice, state) in samples().items():
+            contact = Contact(locale=language)
+            letter = composer.letter(notice, state, contact, "https://example.com/recover/sample")
+            stem = f"{name}.{language}"
+            files[f"{stem}.html"] = letter.html.replace(f"cid:{LOGO_ID}", logo)
+            files[f"{stem}.txt"] = f"Subject: {letter.subject}\n\n{letter.text}"
+            links = (
+                f'<a href="{escape(stem)}.html">{name}</a> (<a href="{escape(stem)}.txt">text</a>)'
+            )
+            index.append(f"<p>{links}: {escape(letter.subject)}</p>")
+    page = '<!doctype html><meta charset="utf-8"><title>Mail preview</title>' + "\n".join(index)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        for name, content in (files | {"index.html": page}).items():
+            (out / name).write_text(content, "utf-8")
+    except OSError as error:
+        raise SetupError(f"cannot write to {out}: {error.strerror}") from None
+    print(f"Wrote {len(files) // 2} mails, as HTML and as text. Open {out / 'index.html'}")
