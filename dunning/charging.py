@@ -25,9 +25,16 @@ class Charger:
             return _unknown(attempt_id, "an earlier call to the gateway may still be running")
 
         outcome = None if claim.sent_ago is None else await self._gateway.look_up(claim.charge)
+        if outcome is None and claim.acknowledged:
+            outcome = Outcome(
+                status="unknown", detail="the gateway had the charge, and now denies it"
+            )
         if outcome is None:
+            just_sent = claim.sent_ago is not None and claim.sent_ago < self._settle
             async with self._database.connection() as db:
-                unwanted = await attempts.clear_to_send(db, claim.charge, self._lease)
+                unwanted = await attempts.clear_to_send(
+                    db, claim.charge, self._lease, just_sent=just_sent
+                )
             if unwanted:
                 # "Never arrived" can also mean "not yet". Closing it too early would let a new
                 # attempt, under a new key, collect beside a request that was only delayed.

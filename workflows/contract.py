@@ -1,5 +1,7 @@
 """The names and payloads by which the outside reaches an episode's workflow."""
 
+from hashlib import sha256
+
 from temporalio.common import SearchAttributeKey
 
 from dunning.rules.fields import Frozen
@@ -13,7 +15,9 @@ SEARCH_ATTRIBUTES = (STATUS, CUSTOMER, POLICY)
 
 
 def workflow_id(subscription_id: str) -> str:
-    return f"dunning-{subscription_id}"
+    name = f"dunning-{subscription_id}"
+    # Temporal's SQL stores hold 255 characters, whatever limit the server is given.
+    return name if len(name) <= 255 else f"{name[:222]}~{sha256(name.encode()).hexdigest()[:32]}"
 
 
 def queue_for(base: str, lane: str) -> str:

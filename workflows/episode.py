@@ -53,14 +53,14 @@ class EpisodeWorkflow:
         return Ending(status=state.status, access=state.access, outlook=outlook(state))
 
     @workflow.signal(description="Sent by the service: an input is waiting in the ledger.")
-    def input_accepted(self, kind: Any = None) -> None:
+    def input_accepted(self, *_: Any) -> None:
         self._news = True
 
     @workflow.signal(
         description='Charge the new card now. Optional input: {"payment_method": {"id": "pm_1"}}'
     )
-    def card_updated(self, body: Any = None) -> None:
-        # `Any`, because Temporal drops a signal that does not fit its type without a trace.
+    def card_updated(self, body: Any = None, *_: Any) -> None:
+        # Any input must fit: a wrong type would drop the signal, and a wrong count block the run.
         try:
             method = _card_update(body).payment_method
         except ValidationError:

@@ -5,7 +5,7 @@ from hashlib import sha256
 from typing import Any
 
 from dunning.rules.inputs import Answer
-from dunning.rules.methods import BLOCK_REASONS, take_decline
+from dunning.rules.methods import BLOCK_REASONS, take_decline, take_old_decline
 from dunning.rules.money import money
 from dunning.rules.settling import collect
 from dunning.rules.state import Attempt, Round, Subscription
@@ -95,8 +95,13 @@ def _about(attempt: Attempt) -> dict[str, Any]:
     }
 
 
-def why_unwanted(state: Subscription, attempt_id: str, now: datetime) -> str | None:
-    """Why an attempt must not be sent now, if it must not."""
+def why_unwanted(
+    state: Subscription, attempt_id: str, now: datetime, *, just_sent: bool = False
+) -> str | None:
+    """Why an attempt must not be sent now, if it must not.
+
+    One that was `just_sent` cannot be withdrawn yet, and sending it again settles it soonest.
+    """
     attempt = state.attempt
     if attempt is None or attempt.id != attempt_id:
         return "the attempt is closed"
@@ -108,10 +113,10 @@ def why_unwanted(state: Subscription, attempt_id: str, now: datetime) -> str | N
         return f"the invoice is {invoice.status}"
     if invoice.amount_due != attempt.amount:
         return "the amount due changed"
-    if attempt.method_id in state.barred_methods or (
-        state.block and attempt.card_version == state.card_version
-    ):
+    if state.block or attempt.method_id in state.barred_methods:
         return "the payment method was blocked"
+    if attempt.method_id != state.method.id and not just_sent:
+        return "the payment method was replaced"
     return None
 
 
@@ -161,11 +166,9 @@ def _declined(step: Step, attempt: Attempt, answer: Answer) -> None:
         reason = "The bank saw a like charge just before. Check that the invoice is really unpaid."
         step.flag("duplicate_transaction", reason, **about)
     on_schedule = attempt.trigger == "scheduled"
-    if (
-        belongs
-        and current
-        and take_decline(step, code, answer.advice_code, on_schedule=on_schedule)
-    ):
+    if not (belongs and current):
+        take_old_decline(step, attempt.method_id, code, answer.advice_code)
+    elif take_decline(step, code, answer.advice_code, on_schedule=on_schedule):
         step.owe_notice("action_needed")
     invoice = state.invoice(attempt.invoice_id)
     if invoice and invoice.status == "open":

@@ -70,14 +70,29 @@ def take_decline(
     if was != "hard":
         state.block = kind
     if kind == "hard":
-        if state.method.id and state.method.id not in state.barred_methods:
-            state.barred_methods = [*state.barred_methods, state.method.id][-_BARRED_KEPT:]
+        _bar(state, state.method.id)
         if on_schedule and episode.policy.on_hard_decline == "end" and not episode.exhausted:
             episode.ended_by_decline = True
     if state.block == was:
         return False
     step.note("blocked", f"This method is not charged again: {BLOCK_REASONS[kind]}.", kind)
     return True
+
+
+def take_old_decline(
+    step: Step, method_id: str | None, decline_code: str | None, advice_code: str | None
+) -> None:
+    """A method that has been replaced since can come back, so a hard decline still bars it."""
+    state = step.state
+    overrides = state.episode.policy.declines if state.episode else {}
+    if classify(decline_code, advice_code, overrides) == "hard":
+        _bar(state, method_id)
+        state.block = standing_block(state) or state.block
+
+
+def _bar(state: Subscription, method_id: str | None) -> None:
+    if method_id and method_id not in state.barred_methods:
+        state.barred_methods = [*state.barred_methods, method_id][-_BARRED_KEPT:]
 
 
 def _move_to_payday(step: Step) -> None:

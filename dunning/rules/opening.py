@@ -1,12 +1,20 @@
 """A failed renewal opens an episode, or joins the open one."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from dunning.rules.inputs import RenewalFailed
-from dunning.rules.methods import BLOCK_REASONS, standing_block, take_decline, use_method
+from dunning.rules.methods import (
+    BLOCK_REASONS,
+    standing_block,
+    take_decline,
+    take_old_decline,
+    use_method,
+)
 from dunning.rules.money import money
 from dunning.rules.state import Episode, Invoice, Subscription
 from dunning.rules.step import RefusedError, Step
+
+_REPORT_LAG = timedelta(days=1)
 
 
 def check_fits(state: Subscription, failure: RenewalFailed) -> None:
@@ -89,11 +97,18 @@ def _judge_method(step: Step, failure: RenewalFailed, failed_at: datetime, *, op
     state = step.state
     if opens:
         state.block = standing_block(state)
-    if state.card_updated_at and state.card_updated_at > failed_at:
-        step.note("card", "The payment method changed after this failure, so it is not judged.")
-        if not state.block:
+    named = failure.method.id if failure.method else None
+    another = named is not None and named != state.method.id
+    # A report without its own time is dated by its arrival, which can be well after the decline.
+    doubt = _REPORT_LAG if another and state.method.id else timedelta(0)
+    untried = state.card_updated_at is not None and state.card_updated_at > failed_at - doubt
+    if untried or (another and failed_at < (state.method_failed_at or failed_at)):
+        step.note("card", "This failure was of an earlier payment method, not the present one.")
+        take_old_decline(step, named, failure.decline_code, failure.advice_code)
+        if untried and not state.block:
             state.wanted = "card"
         return False
+    state.method_failed_at = max(failed_at, state.method_failed_at or failed_at)
     if failure.method and failure.method != state.method:
         use_method(state, failure.method)
     if opens and state.block:

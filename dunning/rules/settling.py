@@ -19,10 +19,16 @@ def invoice_paid(step: Step, news: InvoicePaid) -> None:
     if invoice is None:
         step.state.invoices.append(Invoice(id=news.invoice_id, status="paid", reported_paid=True))
         step.note("invoice", "Paid, with no failure known.", "paid", invoice_id=news.invoice_id)
+        if step.state.status == "canceled":
+            why = "A payment landed after the subscription was canceled."
+            step.flag("refund", why, invoice_id=news.invoice_id)
         return
-    if invoice.reported_paid or (news.attempt_id and news.attempt_id == invoice.paid_by_attempt):
+    if news.attempt_id == invoice.paid_by_attempt if news.attempt_id else invoice.reported_paid:
         raise RefusedError(f"this payment of invoice {invoice.id} is already recorded")
-    invoice.reported_paid = True
+    if news.attempt_id:
+        invoice.paid_by_attempt = invoice.paid_by_attempt or news.attempt_id
+    else:
+        invoice.reported_paid = True
     amount = invoice.amount_due if invoice.status == "open" else None
     _book_payment(step, invoice, amount, "payment", None)
 

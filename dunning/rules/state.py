@@ -122,6 +122,8 @@ class Subscription(BaseModel):
     # Rises with each change of method, so that a late decline is not held against a newer card.
     card_version: int = 0
     card_updated_at: datetime | None = None
+    # The time of the latest failure that was put down to this method.
+    method_failed_at: datetime | None = None
     block: Block | None = None
     barred_methods: list[str] = []
     decline_code: str | None = None

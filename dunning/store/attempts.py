@@ -13,8 +13,9 @@ from dunning.store.database import Connection, Database
 @dataclass(frozen=True)
 class Claim:
     charge: Charge
-    # How long ago it was last sent; None if never.
+    # How long ago it was first sent; None if never.
     sent_ago: timedelta | None
+    acknowledged: bool
     answer: Answer | None
     # False while another worker may still be talking to the gateway about it.
     held: bool
@@ -26,11 +27,12 @@ async def claim(db: Connection, attempt_id: str, lease: timedelta) -> Claim:
         WITH leased AS (
             UPDATE attempts SET leased_until = now() + $2
             WHERE id = $1 AND answer IS NULL AND coalesce(leased_until < now(), true)
-            RETURNING now() - last_sent_at AS sent_ago
+            RETURNING now() - first_sent_at AS sent_ago, acknowledged
         )
         SELECT id AS attempt_id, invoice_id, subscription_id, customer_id, amount, currency,
                method_id AS payment_method_id, answer,
-               (SELECT sent_ago FROM leased), EXISTS (SELECT FROM leased) AS held
+               (SELECT sent_ago FROM leased), (SELECT acknowledged FROM leased),
+               EXISTS (SELECT FROM leased) AS held
         FROM attempts WHERE id = $1
         """,
         attempt_id,
@@ -38,14 +40,16 @@ async def claim(db: Connection, attempt_id: str, lease: timedelta) -> Claim:
     )
     assert row is not None, "an attempt is written before it is sent"
     answer = Answer.model_validate_json(row["answer"]) if row["answer"] else None
-    return Claim(Charge(**row), row["sent_ago"], answer, row["held"])
+    return Claim(Charge(**row), row["sent_ago"], bool(row["acknowledged"]), answer, row["held"])
 
 
-async def clear_to_send(db: Connection, charge: Charge, lease: timedelta) -> str | None:
+async def clear_to_send(
+    db: Connection, charge: Charge, lease: timedelta, *, just_sent: bool
+) -> str | None:
     """Mark the attempt as sent, or say why it must not be. Every accepted input counts."""
     snapshot = await snapshots.read_existing(db, charge.subscription_id)
     now = datetime.now(UTC)
-    if reason := why_unwanted(snapshot.informed(now), charge.attempt_id, now):
+    if reason := why_unwanted(snapshot.informed(now), charge.attempt_id, now, just_sent=just_sent):
         return reason
     # A worker that stalled past its lease finds here that another has closed the attempt.
     marked = await db.fetchval(
@@ -86,11 +90,14 @@ async def release(database: Database, answer: Answer, action_url: str | None) ->
     async with database.connection() as db:
         invoice_id = await db.fetchval(
             """
-            UPDATE attempts SET leased_until = NULL, answer = coalesce(answer, $2)
+            UPDATE attempts SET
+                leased_until = NULL, answer = coalesce(answer, $2),
+                acknowledged = acknowledged OR $3
             WHERE id = $1 RETURNING invoice_id
             """,
             answer.attempt_id,
             answer.model_dump_json() if final else None,
+            answer.status == "pending",
         )
         if action_url:
             await db.execute(

@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 
 from dunning.errors import BusyError, ConflictError, InvalidError, NotFoundError
 from dunning.rules import inputs
+from dunning.rules.endings import cancel_if_asked
 from dunning.rules.inputs import CardUpdated, Command, InvoiceNews, Lever
 from dunning.rules.machine import absorb, apply
 from dunning.rules.opening import check_fits
@@ -230,6 +231,8 @@ class Intake:
     def _check(self, snapshot: Snapshot, command: Command) -> None:
         """Try the newest input against the rules, behind those that are waiting."""
         step = absorb(snapshot.state, snapshot.inputs[:-1], self.now)
+        # A cancellation whose time has come is final, even if no worker has got to it yet.
+        cancel_if_asked(step)
         try:
             if isinstance(command, inputs.RenewalFailed):
                 check_fits(step.state, command)

@@ -12,6 +12,7 @@ from dunning.store.snapshots import Snapshot
 
 INPUTS_PER_STEP = 50
 
+_ENDINGS = {"unpaid", "canceled"}
 _FRESH = timedelta(seconds=1)
 
 
@@ -61,8 +62,11 @@ class Ledger:
             return True
         # An accepted input may be the payment that makes this step wrong, though its signal has
         # not come. Only a step that is itself draining the inbox may pass one that has just
-        # arrived; otherwise a stream of inputs would hold up the timers for good.
-        return bool(step.input_ids) and not await db.fetchval(
+        # arrived, lest a stream of inputs hold up the timers for good; and never to an ending.
+        ends = any(entry.kind == "status" and entry.value in _ENDINGS for entry in step.entries)
+        if ends or not step.input_ids:
+            return False
+        return not await db.fetchval(
             """
             SELECT EXISTS (
                 SELECT FROM inputs WHERE subscription_id = $1 AND applied_at IS NULL

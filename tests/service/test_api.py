@@ -172,6 +172,13 @@ async def test_a_customers_new_card_that_overtakes_the_failure_is_charged(servic
     assert service.merchant.requests[0][1]["payment_method_id"] == "pm_new"
 
 
+async def test_a_cancellation_is_final_before_any_worker_has_seen_it(api):
+    await api.client.report_failure(**api.failure())
+    await api.client.cancel(api.id)
+    with pytest.raises(DunningError, match="final"):
+        await api.client.uncancel(api.id)
+
+
 async def test_a_full_inbox_refuses_all_but_what_stops_a_charge(api, monkeypatch):
     monkeypatch.setattr("dunning.store.intake.MAX_WAITING_INPUTS", 2)
     await api.client.report_failure(**api.failure())

@@ -126,3 +126,27 @@ async def test_the_database_refuses_a_second_attempt_on_a_collected_invoice(serv
             """,
             service.id,
         )
+
+
+async def test_a_404_is_not_believed_after_the_gateway_said_pending(start_service):
+    service = await start_service(gateway_settle="0s")
+    merchant = service.merchant
+    await open_a_charge(service, "pending:succeeded")
+    await until(lambda: service.values("unknown"))
+    await service.client.credit("in_1", 100)
+    books, merchant.charges, calls = merchant.charges, {}, merchant.calls["gateway"]
+    await until(lambda: merchant.calls["gateway"] >= calls + 2)
+    merchant.charges = books
+    merchant.release.set()
+    await service.reaches(status="active")
+    assert len(merchant.requests) == 1
+
+
+async def test_a_card_replaced_during_an_outage_is_not_charged_after_it(start_service):
+    service = await start_service(gateway_settle="0s")
+    service.merchant.down = {"gateway"}
+    await open_a_charge(service, "succeeded")
+    await service.client.update_card(service.id, {"id": "pm_new"})
+    service.merchant.down = set()
+    await service.reaches(status="active")
+    assert [each["payment_method_id"] for each in service.merchant.charges.values()] == ["pm_new"]

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from datetime import UTC, datetime
 from uuid import uuid4
 
 import pytest
@@ -10,7 +11,9 @@ from temporalio.client import Client, WorkflowExecutionStatus
 from temporalio.service import RPCError
 
 from dunning.rules.inputs import InvoicePaid
+from dunning.rules.machine import advance
 from dunning.store import inbox, snapshots
+from dunning.store.ledger import Ledger, Proposal
 from tests.support.waiting import until
 from workers import temporal
 from workers.embedded.children import free_port
@@ -53,7 +56,12 @@ async def test_an_episode_is_readable_in_temporal(service):
 
 @pytest.mark.parametrize(
     ("arguments", "method"),
-    [([], None), (["pm_2"], "pm_2"), ([{"payment_method": {"id": "pm_2"}}], "pm_2")],
+    [
+        ([], None),
+        (["pm_2", "stray"], "pm_2"),
+        (["pm_2"], "pm_2"),
+        ([{"payment_method": {"id": "pm_2"}}], "pm_2"),
+    ],
 )
 async def test_the_card_signal_can_be_sent_by_hand(service, arguments, method):
     service.merchant.answer("succeeded")
@@ -116,6 +124,18 @@ async def test_a_payment_whose_signal_was_lost_beats_the_deadline(service):
     await service.servers.skip(service.workflow.id, 2 * 86400)
     await service.closed()
     assert await service.values("status") == ["past_due", "active"]
+
+
+async def test_an_ending_never_passes_an_input_that_has_just_arrived(start_service):
+    service = await start_service(worker=False)
+    await service.client.report_failure(**service.failure(decline_code="lost_card"))
+    ledger = Ledger(service.database, lanes=())
+    seen = await ledger.load(service.id, {})
+    step = advance(seen.state, seen.inputs, datetime.now(UTC))
+    assert step.state.status == "canceled"
+    await service.client.mark_paid("in_1")
+    committed, _ = await ledger.commit(Proposal(version=seen.version, step=step, acts=True))
+    assert not committed
 
 
 async def test_the_relay_delivers_what_the_api_could_not(start_service):

@@ -86,6 +86,8 @@ CREATE TABLE attempts (
     started_at      timestamptz NOT NULL,
     first_sent_at   timestamptz,
     last_sent_at    timestamptz,
+    -- The gateway has said that it holds the charge.
+    acknowledged    boolean NOT NULL DEFAULT false,
     -- One sender at a time, even if Temporal has given up on a worker that is still alive.
     leased_until    timestamptz,
     -- The final answer, from the moment it is known. The rules close the attempt a step later.

@@ -1,0 +1,79 @@
+"""News that names methods and attempts, arriving in an awkward order."""
+
+from datetime import UTC, datetime, timedelta
+
+from dunning.rules import inputs
+from dunning.rules.machine import advance
+from dunning.rules.policy import PRESETS
+from dunning.rules.state import Method, Subscription
+
+NOW = datetime(2026, 5, 1, tzinfo=UTC)
+
+
+class Hand:
+    def __init__(self):
+        self.state, self.flags = Subscription(id="sub"), []
+
+    def __call__(self, *commands, answer=None, code=None):
+        batch = [inputs.Input(id=1, command=command) for command in commands]
+        said = answer and inputs.Answer(
+            attempt_id=self.state.attempt.id, status=answer, decline_code=code
+        )
+        step = advance(self.state, batch, NOW, said)
+        self.flags += [entry.value for entry in step.entries if entry.kind == "flag"]
+        self.state = step.state
+        return self.state
+
+
+def failure(method, code="do_not_honor", invoice="in_1", days_ago=0):
+    return inputs.RenewalFailed(
+        invoice_id=invoice,
+        customer_id="cus",
+        amount=2900,
+        currency="USD",
+        failed_at=NOW - timedelta(days=days_ago),
+        policy=PRESETS["three_weeks"],
+        decline_code=code,
+        method=Method(id=method),
+    )
+
+
+def card(method, hours_ago=0):
+    return inputs.CardUpdated(at=NOW - timedelta(hours=hours_ago), method=Method(id=method))
+
+
+def test_an_undated_failure_of_the_old_card_does_not_undo_a_fresh_update():
+    state = Hand()(card("pm_new", hours_ago=1), failure("pm_old", "lost_card"))
+    assert (state.status, state.attempt.method_id) == ("past_due", "pm_new")
+    assert state.barred_methods == ["pm_old"]
+
+
+def test_long_after_an_update_the_failure_says_which_method_is_in_use():
+    state = Hand()(card("pm_new", hours_ago=100), failure("pm_newer"))
+    assert (state.method.id, state.attempt) == ("pm_newer", None)
+
+
+def test_an_older_failure_does_not_bring_its_card_back():
+    state = Hand()(failure("pm_new"), failure("pm_old", "lost_card", "in_0", days_ago=30))
+    assert (state.status, state.method.id, state.block) == ("past_due", "pm_new", None)
+
+
+def test_a_card_reported_again_while_it_is_declined_as_stolen_stays_barred():
+    hand = Hand()
+    hand(failure("pm_old"), card("pm_x"))
+    state = hand(card("pm_x"), answer="declined", code="stolen_card")
+    assert (state.block, state.attempt) == ("hard", None)
+
+
+def test_a_withdrawn_charge_that_lands_after_all_is_flagged():
+    hand = Hand()
+    attempt = hand(failure("pm_old"), inputs.Retry()).attempt
+    hand(inputs.InvoicePaid(invoice_id="in_1"), answer="withdrawn")
+    hand(inputs.InvoicePaid(invoice_id="in_1", attempt_id=attempt.id))
+    assert hand.flags == ["refund"]
+
+
+def test_a_payment_of_an_invoice_that_failed_after_cancellation_is_flagged():
+    hand = Hand()
+    hand(inputs.Revoke(), failure("pm_old"), inputs.InvoicePaid(invoice_id="in_1"))
+    assert hand.flags == ["refund"]
