@@ -8,7 +8,7 @@ x-dunning: &dunning
   environment:
     DUNNING_DATABASE_URL: postgresql://dunning:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/dunning
     DUNNING_API_KEY: ${DUNNING_API_KEY:?set it in .env}
-    DUNNING_GATEWAY: ${DUNNING_GATEWAY:?set it in .env}
+    DUNNING_GATEWAY: ${DUNNING_GATEWAY:-}
     TEMPORAL_ADDRESS: temporal:7233
     TEMPORAL_NAMESPACE: dunning
 

@@ -24,29 +24,30 @@ class Charger:
         if not claim.held:
             return _unknown(attempt_id, "an earlier call to the gateway may still be running")
 
-        outcome = None if claim.sent_ago is None else await self._gateway.look_up(claim.charge)
-        if outcome is None and claim.acknowledged:
-            outcome = Outcome(
-                status="unknown", detail="the gateway had the charge, and now denies it"
-            )
+        charge = claim.charge
+        outcome = None if charge.age is None else await self._gateway.look_up(charge)
+        if outcome is None and charge.acknowledged:
+            outcome = Outcome(status="unknown", detail="the gateway had it, and now denies that")
         if outcome is None:
-            just_sent = claim.sent_ago is not None and claim.sent_ago < self._settle
+            just_sent = charge.age is not None and charge.age < self._settle
             async with self._database.connection() as db:
                 unwanted = await attempts.clear_to_send(
-                    db, claim.charge, self._lease, just_sent=just_sent
+                    db, charge, self._lease, just_sent=just_sent
                 )
             if unwanted:
                 # "Never arrived" can also mean "not yet". Closing it too early would let a new
                 # attempt, under a new key, collect beside a request that was only delayed.
-                closed = await attempts.withdraw(self._database, attempt_id, unwanted, self._settle)
-                return closed or _unknown(attempt_id, f"{unwanted}, but it may yet arrive")
-            outcome = await self._gateway.charge(claim.charge)
-        return await self._keep(attempt_id, outcome)
-
-    async def _keep(self, attempt_id: str, outcome: Outcome) -> Answer:
+                return await self._withdraw(attempt_id, unwanted, self._settle)
+            outcome = await self._gateway.charge(charge)
+        if outcome.status == "stale":
+            return await self._withdraw(attempt_id, outcome.detail, timedelta(0))
         answer = Answer(attempt_id=attempt_id, **outcome.model_dump(exclude={"action_url"}))
         await attempts.release(self._database, answer, outcome.action_url)
         return answer
+
+    async def _withdraw(self, attempt_id: str, why: str, settle: timedelta) -> Answer:
+        closed = await attempts.withdraw(self._database, attempt_id, why, settle)
+        return closed or _unknown(attempt_id, f"{why}, but it may yet arrive")
 
 
 def _unknown(attempt_id: str, detail: str) -> Answer:

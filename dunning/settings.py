@@ -8,7 +8,14 @@ from email.utils import parseaddr
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, DirectoryPath, Field, SecretStr, ValidationError
+from pydantic import (
+    AfterValidator,
+    DirectoryPath,
+    Field,
+    SecretStr,
+    ValidationError,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from dunning.errors import SetupError
@@ -69,10 +76,17 @@ class Settings(BaseSettings):
     policies: Path | None = None
     task_queue: Annotated[str, Field(pattern=r"^[\w.-]{1,100}$")] = "dunning"
 
-    gateway: Literal["http", "sandbox"] | None = None
+    gateway: Literal["http", "sandbox", "stripe"] | None = None
     gateway_url: WebAddress | None = None
     gateway_timeout: Annotated[Duration, AfterValidator(_timeout)] = parse_duration("20s")
     gateway_settle: Duration = parse_duration("10m")
+    gateway_rate: Annotated[float, Field(gt=0, le=100_000)] | None = None
+
+    stripe_api_key: SecretStr | None = None
+    stripe_webhook_secret: SecretStr | None = None
+    stripe_api_base: WebAddress | None = None
+    stripe_stop_retries: bool = True
+    stripe_sync_every: Duration = parse_duration("1h")
 
     webhook_url: WebAddress | None = None
     benefits_url: WebAddress | None = None
@@ -88,6 +102,16 @@ class Settings(BaseSettings):
     support_email: Email | None = None
     templates: DirectoryPath | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _a_key_means_stripe(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {"gateway": "stripe", **given} if given.get("stripe_api_key") else given
+
+    @property
+    def gateway_limit(self) -> float | None:
+        """Each piece of work makes about five calls, of the hundred a second that Stripe allows."""
+        return self.gateway_rate or (10 if self.gateway == "stripe" else None)
+
     def need(self, name: str, purpose: str) -> str:
         """The value of a setting that this process cannot do without."""
         value = getattr(self, name)
@@ -97,7 +121,10 @@ class Settings(BaseSettings):
         return str(text)
 
     def load_policies(self) -> Policies:
-        return load_policies(self.policies)
+        # A cancellation in Stripe cannot be undone, so nobody gets one unasked.
+        return load_policies(
+            self.policies, "two_weeks" if self.gateway == "stripe" else "three_weeks"
+        )
 
 
 def load_settings(**overrides: Any) -> Settings:

@@ -8,6 +8,7 @@ from playwright.async_api import async_playwright, expect
 from tests.support.servers import running_servers
 from tests.support.service import running_service
 from tests.support.smtp import running_smtp
+from tests.support.stripe import running_stripe
 
 
 @pytest.fixture(autouse=True)
@@ -63,3 +64,9 @@ async def page():
             java_script_enabled=False, viewport={"width": 390, "height": 800}
         )
         await browser.close()
+
+
+@pytest.fixture
+async def stripe(request):
+    async with running_stripe(modern=getattr(request, "param", "modern") == "modern") as running:
+        yield running

@@ -5,12 +5,13 @@ import logging
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import timedelta
+from typing import Any
 
 from temporalio.client import Client
 from temporalio.common import WorkflowIDConflictPolicy
 from temporalio.service import RPCError
 
-from dunning.store import relay
+from dunning.store import relay, stripe_events
 from dunning.store.database import Database, UnavailableError
 from dunning.store.relay import Wakeup
 from workflows import display
@@ -35,20 +36,34 @@ class TemporalWaker:
             with suppress(UnavailableError):
                 await relay.check_soon(self._database, failed)
 
+    async def take_up(self, event_ids: Sequence[str]) -> None:
+        await asyncio.gather(
+            *(self._start("StripeEvent", each, f"stripe-{each}") for each in event_ids)
+        )
+
     async def _wake(self, wakeup: Wakeup) -> str | None:
+        return await self._start(
+            "DunningEpisode",
+            Start(subscription_id=wakeup.subscription_id),
+            workflow_id(wakeup.subscription_id),
+            static_summary=display.summary(wakeup.customer_id, wakeup.owed),
+            static_details=display.HELP,
+            start_signal="input_accepted" if wakeup.news else None,
+            start_signal_args=[wakeup.news] if wakeup.news else [],
+        )
+
+    async def _start(self, kind: str, argument: object, id_: str, **options: Any) -> str | None:
+        """Start a workflow unless it is running. Returns what went wrong, if anything."""
         try:
             async with asyncio.timeout(_PATIENCE.total_seconds()):
                 await self._client.start_workflow(
-                    "DunningEpisode",
-                    Start(subscription_id=wakeup.subscription_id),
-                    id=workflow_id(wakeup.subscription_id),
+                    kind,
+                    argument,
+                    id=id_,
                     task_queue=self._task_queue,
                     id_conflict_policy=WorkflowIDConflictPolicy.USE_EXISTING,
-                    static_summary=display.summary(wakeup.customer_id, wakeup.owed),
-                    static_details=display.HELP,
-                    start_signal="input_accepted" if wakeup.news else None,
-                    start_signal_args=[wakeup.news] if wakeup.news else [],
                     rpc_timeout=_PATIENCE,
+                    **options,
                 )
         # A lazy client that cannot connect raises RuntimeError.
         except (RPCError, RuntimeError, TimeoutError) as error:
@@ -68,6 +83,10 @@ class TemporalWaker:
             try:
                 overdue = await relay.claim_overdue(self._database, lanes, _RELAY_BATCH)
                 await self.wake(overdue)
+                if "orders" in lanes:
+                    await self.take_up(
+                        await stripe_events.claim_overdue(self._database, _RELAY_BATCH)
+                    )
             except UnavailableError as error:
                 log.warning("The relay cannot reach Postgres: %s", error)
             except Exception:

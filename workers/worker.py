@@ -30,10 +30,12 @@ from workers.temporal import SearchAttributeWatch
 from workers.waking import TemporalWaker
 from workflows.contract import queue_for
 from workflows.episode import EpisodeWorkflow
+from workflows.stripe import StripeEventWorkflow, StripeRepairWorkflow
 
 log = logging.getLogger(__name__)
 
 RECEIVER_TIMEOUT_SECONDS = 15
+WORKFLOWS = (EpisodeWorkflow, StripeEventWorkflow, StripeRepairWorkflow)
 
 Activities = list[Callable[..., Any]]
 
@@ -72,6 +74,35 @@ async def _lanes(
     return lanes
 
 
+def _workers(
+    settings: Settings, client: Client, ledger: LedgerActivities, outside: dict[str, Activities]
+) -> list[Worker]:
+    # Long enough for a charge that is under way to get its answer.
+    patience = settings.gateway_timeout + timedelta(seconds=5)
+    queues: dict[str, Activities] = {}
+    for lane, activities in outside.items():
+        queues.setdefault(queue_for(settings.task_queue, lane), []).extend(activities)
+    limits = {queue_for(settings.task_queue, "charges"): settings.gateway_limit}
+    main = Worker(
+        client,
+        task_queue=settings.task_queue,
+        workflows=WORKFLOWS,
+        activities=[ledger.load, ledger.commit],
+        workflow_runner=workflow_runner(),
+        graceful_shutdown_timeout=patience,
+    )
+    return [main] + [
+        Worker(
+            client,
+            task_queue=queue,
+            activities=activities,
+            graceful_shutdown_timeout=patience,
+            max_task_queue_activities_per_second=limits.get(queue),
+        )
+        for queue, activities in queues.items()
+    ]
+
+
 @asynccontextmanager
 async def running_worker(
     settings: Settings, database: Database, client: Client, mailer: Mailer | None = None
@@ -82,33 +113,19 @@ async def running_worker(
         stack.push_async_callback(gateway.close)
         charger = Charger(database, gateway, settings.gateway_timeout, settings.gateway_settle)
         charges = ChargeActivities(charger)
+        waker = TemporalWaker(client, database, settings.task_queue)
         lanes = await _lanes(settings, database, mailer, stack)
+        if settings.gateway == "stripe":
+            from workers.stripe import stripe_activities
+
+            lanes["orders"] = await stack.enter_async_context(
+                stripe_activities(settings, database, client, waker)
+            )
         watch = SearchAttributeWatch(client)
         await watch.refresh()
         ledger = LedgerActivities(Ledger(database, lanes), lambda: watch.present)
-
-        # Long enough for a charge that is under way to get its answer.
-        patience = settings.gateway_timeout + timedelta(seconds=5)
-        workers = [
-            Worker(
-                client,
-                task_queue=settings.task_queue,
-                workflows=[EpisodeWorkflow],
-                activities=[ledger.load, ledger.commit],
-                workflow_runner=workflow_runner(),
-                graceful_shutdown_timeout=patience,
-            )
-        ]
-        workers += [
-            Worker(
-                client,
-                task_queue=queue_for(settings.task_queue, queue),
-                activities=activities,
-                graceful_shutdown_timeout=patience,
-            )
-            for queue, activities in {"charges": [charges.charge, charges.look_up], **lanes}.items()
-        ]
-        waker = TemporalWaker(client, database, settings.task_queue)
+        outside = {"charges": [charges.charge, charges.look_up], **lanes}
+        workers = _workers(settings, client, ledger, outside)
         polling = [asyncio.create_task(worker.run()) for worker in workers]
         chores = [asyncio.create_task(waker.run_relay(lanes)), asyncio.create_task(watch.run())]
         try:

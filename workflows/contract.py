@@ -22,7 +22,8 @@ def workflow_id(subscription_id: str) -> str:
 
 def queue_for(base: str, lane: str) -> str:
     """Each outside party has a task queue of its own, so a slow one holds up no other."""
-    return f"{base}-{lane}"
+    # Everything that calls the gateway shares one queue, and so one rate limit.
+    return f"{base}-{'gateway' if lane in {'charges', 'orders'} else lane}"
 
 
 class Start(Frozen):

@@ -37,6 +37,8 @@ def summary(customer_id: str | None, owed: str | None) -> str:
 
 
 def lane_label(lane: str, state: Subscription) -> str:
+    if lane == "orders":
+        return "Carry the change to Stripe"
     return _BENEFITS[state.access] if lane == "benefits" else f"Send {lane}"
 
 

@@ -23,11 +23,12 @@ _LANES = {
     "benefits": ("ChangeBenefits", timedelta(minutes=1)),
     "events": ("SendEvents", timedelta(minutes=10)),
     "mail": ("SendNotice", timedelta(minutes=10)),
+    "orders": ("TellStripe", timedelta(minutes=10)),
 }
 _LONGEST_LOOK_UP_GAP = timedelta(minutes=15)
 
 
-def _start(
+def start_outside(
     name: str, argument: object, queue: str, longest_gap: timedelta, **options: Any
 ) -> workflow.ActivityHandle[Any]:
     return workflow.start_activity(
@@ -70,7 +71,7 @@ class Charging:
             return
         first = attempt.phase == "sending"
         self._attempt_id = attempt.id
-        self._running = _start(
+        self._running = start_outside(
             "Charge" if first else "LookUpCharge",
             AttemptRef(attempt_id=attempt.id),
             "charges",
@@ -108,7 +109,7 @@ class Deliveries:
             )
             if lane not in self._running and last.sent < wanted and not held:
                 name, longest_gap = _LANES[lane]
-                self._running[lane] = _start(
+                self._running[lane] = start_outside(
                     name,
                     Delivery(subscription_id=snapshot.state.id),
                     lane,

@@ -1,6 +1,10 @@
-"""The gateway that the settings name."""
+"""The gateway that the settings name. Stripe's SDK is slow to import, so only its users do."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
 from dunning.gateways.http import HttpGateway
+from dunning.gateways.portal import MerchantPortal, Portal
 from dunning.gateways.protocol import Gateway
 from dunning.gateways.sandbox import SandboxGateway
 from dunning.outbound import Caller
@@ -14,7 +18,24 @@ def signed_caller(settings: Settings, timeout: float) -> Caller:
 
 
 def choose_gateway(settings: Settings, database: Database) -> Gateway:
-    if settings.need("gateway", "choose http or sandbox") == "sandbox":
+    name = settings.need("gateway", "choose http, stripe or sandbox")
+    if name == "sandbox":
         return SandboxGateway(database)
+    if name == "stripe":
+        from dunning.gateways.stripe.gateway import StripeGateway
+
+        return StripeGateway(settings, database)
     url = settings.need("gateway_url", "the http gateway needs its base address")
     return HttpGateway(url, signed_caller(settings, settings.gateway_timeout.total_seconds()))
+
+
+@asynccontextmanager
+async def open_portal(settings: Settings, database: Database) -> AsyncIterator[Portal]:
+    if settings.gateway != "stripe":
+        yield MerchantPortal(settings.portal_url, database)
+        return
+    from dunning.gateways.stripe.api import StripeApi
+    from dunning.gateways.stripe.portal import StripePortal
+
+    async with StripeApi(settings) as api:
+        yield StripePortal(api)

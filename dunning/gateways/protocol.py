@@ -1,6 +1,9 @@
 """What the rest of the service asks of a gateway."""
 
+from datetime import timedelta
 from typing import Literal, Protocol
+
+from pydantic import Field
 
 from dunning.rules.fields import Frozen
 
@@ -13,10 +16,15 @@ class Charge(Frozen):
     payment_method_id: str | None
     amount: int
     currency: str
+    # Not sent: how long ago it first was, and whether the gateway has ever called it pending.
+    age: timedelta | None = Field(None, exclude=True)
+    acknowledged: bool = Field(False, exclude=True)
 
 
 class Outcome(Frozen):
-    status: Literal["succeeded", "declined", "pending", "unknown"]
+    # `stale`: the gateway's books differ from ours, so nothing was charged and nothing will be.
+    # The difference is in the ledger's inbox by then.
+    status: Literal["succeeded", "declined", "pending", "unknown", "stale"]
     decline_code: str | None = None
     advice_code: str | None = None
     action_url: str | None = None

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from dunning.gateways.protocol import Charge, Outcome
-from dunning.rules.declines import DECLINES
+from dunning.rules.declines import DECLINES, VISA_NEVER
 from dunning.store.database import Database
 
 TEST_CARDS = {
@@ -24,7 +24,8 @@ class SandboxGateway:
 
     async def charge(self, charge: Charge) -> Outcome:
         method = (charge.payment_method_id or "").lower()
-        code = max((code for code in DECLINES if code in method), key=len, default=None)
+        named = (code for code in DECLINES if code in method and code not in VISA_NEVER)
+        code = max(named, key=len, default=None)
         if code is None and "declined" in method:
             code = "generic_decline"
         async with self._database.connection() as db:

@@ -40,6 +40,10 @@ DECLINES: dict[str, DeclineClass] = {
     code: kind for kind, codes in _CODES.items() for code in codes.split()
 }
 
+# Visa's response codes that mean "never approved"; the network fines a retry of them.
+VISA_NEVER = frozenset({"04", "07", "12", "14", "15", "41", "43", "46", "57", "r0", "r1", "r3"})
+DECLINES |= dict.fromkeys(sorted(VISA_NEVER), "hard")
+
 # Stripe's advice codes, then Mastercard's.
 _ADVICE: dict[str, DeclineClass] = {
     "do_not_try_again": "hard",

@@ -14,6 +14,7 @@ def cancel(step: Step, why: str, access: Access | None = None) -> None:
             episode.retries, episode.reminders, episode.cancel_unpaid_at = [], [], None
             episode.outcome, episode.ended_at = "canceled", step.now
         step.owe_notice("ended")
+        step.order("cancel")
     step.set_status("canceled", why, access)
 
 

@@ -28,6 +28,8 @@ class CardUpdated(Frozen):
     type: Literal["card_updated"] = "card_updated"
     at: datetime
     method: Method | None = None
+    # The same id now stands for other card details, so what was held against it no longer is.
+    reissued: bool = False
 
 
 class InvoicePaid(Frozen):
@@ -48,12 +50,21 @@ class InvoiceCredited(Frozen):
     amount: int
 
 
+class InvoiceRestated(Frozen):
+    """The billing system's own figure for what is left, which is safe to hear twice."""
+
+    type: Literal["invoice_restated"] = "invoice_restated"
+    invoice_id: str
+    amount_due: int
+
+
 class Retry(Frozen):
     type: Literal["retry"] = "retry"
 
 
 class Revoke(Frozen):
     type: Literal["revoke"] = "revoke"
+    tell_customer: bool = True
 
 
 class Cancel(Frozen):
@@ -79,7 +90,7 @@ class LinkRequested(Frozen):
     type: Literal["link_requested"] = "link_requested"
 
 
-InvoiceNews = InvoicePaid | InvoiceVoided | InvoiceCredited
+InvoiceNews = InvoicePaid | InvoiceVoided | InvoiceCredited | InvoiceRestated
 Lever = Retry | Cancel | Uncancel | Reschedule | ExtendGrace
 Command = RenewalFailed | CardUpdated | Revoke | LinkRequested | InvoiceNews | Lever
 
@@ -87,6 +98,8 @@ Command = RenewalFailed | CardUpdated | Revoke | LinkRequested | InvoiceNews | L
 class Input(Frozen):
     id: int
     command: Annotated[Command, Field(discriminator="type")]
+    # It came from the billing system, so it is not carried back there.
+    from_billing: bool = False
 
 
 class Answer(Frozen):

@@ -30,16 +30,25 @@ def retry(step: Step, _: Retry) -> None:
     step.note("lever", "A retry was asked for.", "retry")
 
 
-def revoke(step: Step, _: Revoke) -> None:
+def revoke(step: Step, lever: Revoke) -> None:
     if step.state.access == "none":
         _not_canceled(step)
-    cut_off(step, "The subscription was revoked.")
+    cut_off(
+        step,
+        "The subscription was canceled in the billing system."
+        if step.from_billing
+        else "The subscription was revoked.",
+    )
+    if not lever.tell_customer:
+        step.state.due_notices = []
 
 
 def cancel(step: Step, lever: Cancel) -> None:
     _not_canceled(step)
     at = max(lever.at or step.now, step.now)
     step.state.cancel_at = at
+    if at > step.now:
+        step.order("cancel_at", at=at)
     step.note("lever", f"The subscription is set to be canceled on {when(at)}.", "cancel")
 
 
@@ -48,6 +57,7 @@ def uncancel(step: Step, _: Uncancel) -> None:
     if step.state.cancel_at is None:
         raise RefusedError("no cancellation is pending")
     step.state.cancel_at = None
+    step.order("cancel_at")
     step.note("lever", "The pending cancellation was withdrawn.", "uncancel")
 
 

@@ -31,6 +31,7 @@ _HANDLERS: dict[str, Callable[[Step, Any], None]] = {
     "invoice_paid": _invoice_paid,
     "invoice_voided": settling.invoice_voided,
     "invoice_credited": settling.invoice_credited,
+    "invoice_restated": settling.invoice_restated,
     "link_requested": link_requested,
     "retry": levers.retry,
     "revoke": levers.revoke,
@@ -50,13 +51,13 @@ def absorb(state: Subscription, inputs: Iterable[Input], now: datetime) -> Step:
     """Apply inputs to a copy of the state, without acting on the time."""
     step = Step(now=now, state=state.model_copy(deep=True))
     for item in inputs:
-        step.cause = item.id
+        step.cause, step.from_billing = item.id, item.from_billing
         step.input_ids.append(item.id)
         try:
             apply(step, item.command)
         except RefusedError as refusal:
             step.note("ignored", f"Nothing changes: {refusal}.", item.command.type)
-    step.cause = None
+    step.cause, step.from_billing = None, False
     return step
 
 

@@ -37,7 +37,10 @@ def update_card(step: Step, update: CardUpdated) -> None:
     state = step.state
     if state.status == "canceled":
         raise RefusedError("the subscription is canceled, so the new card is not charged")
-    use_method(state, update.method or Method())
+    method = update.method or Method()
+    if update.reissued and method.id in state.barred_methods:
+        state.barred_methods.remove(method.id)
+    use_method(state, method)
     state.card_updated_at = update.at
     if state.block:
         then = f"It is not charged: {BLOCK_REASONS[state.block]}."

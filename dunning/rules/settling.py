@@ -1,6 +1,6 @@
 """Invoices being paid, voided or credited, and the recovery that follows."""
 
-from dunning.rules.inputs import InvoiceCredited, InvoicePaid, InvoiceVoided
+from dunning.rules.inputs import InvoiceCredited, InvoicePaid, InvoiceRestated, InvoiceVoided
 from dunning.rules.money import money
 from dunning.rules.state import Attempt, Invoice, Money
 from dunning.rules.step import RefusedError, Step
@@ -30,6 +30,8 @@ def invoice_paid(step: Step, news: InvoicePaid) -> None:
     else:
         invoice.reported_paid = True
     amount = invoice.amount_due if invoice.status == "open" else None
+    if amount is not None:
+        step.order("paid", invoice_id=invoice.id)
     _book_payment(step, invoice, amount, "payment", None)
 
 
@@ -72,12 +74,14 @@ def invoice_voided(step: Step, news: InvoiceVoided) -> None:
         return
     invoice = _open_invoice(step, news.invoice_id)
     invoice.status = "void"
+    step.order("void", invoice_id=invoice.id)
     _forgive(step, invoice, invoice.amount_due, "void", "The invoice was voided.")
 
 
 def invoice_credited(step: Step, news: InvoiceCredited) -> None:
     invoice = _open_invoice(step, news.invoice_id)
     amount = min(news.amount, invoice.amount_due)
+    step.order("credit", invoice_id=invoice.id, amount=amount)
     left = invoice.amount_due - amount
     if not left:
         invoice.status = "credited"
@@ -85,6 +89,18 @@ def invoice_credited(step: Step, news: InvoiceCredited) -> None:
         f"{money(amount, invoice.currency)} was credited, leaving {money(left, invoice.currency)}."
     )
     _forgive(step, invoice, amount, "credit", why)
+
+
+def invoice_restated(step: Step, news: InvoiceRestated) -> None:
+    invoice = _open_invoice(step, news.invoice_id)
+    lower = invoice.amount_due - news.amount_due
+    if lower > 0:
+        invoice_credited(step, InvoiceCredited(invoice_id=invoice.id, amount=lower))
+    elif lower < 0:
+        why = f"A credit was taken back, leaving {money(news.amount_due, invoice.currency)}."
+        _forgive(step, invoice, lower, "credit", why)
+    else:
+        raise RefusedError(f"that is what is already due on invoice {invoice.id}")
 
 
 def _open_invoice(step: Step, invoice_id: str) -> Invoice:

@@ -142,6 +142,7 @@ class Subscription(BaseModel):
 
     sequence: int = 0
     access_sequence: int = 0
+    orders: int = 0
 
     def invoice(self, invoice_id: str) -> Invoice | None:
         return next((invoice for invoice in self.invoices if invoice.id == invoice_id), None)

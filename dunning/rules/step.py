@@ -42,15 +42,27 @@ class Entry(Frozen):
     data: dict[str, Any] | None = None
 
 
+class Order(Frozen):
+    """A decision of ours that a billing system with books of its own must follow."""
+
+    number: int
+    action: Literal["cancel", "cancel_at", "void", "credit", "paid"]
+    invoice_id: str | None = None
+    amount: int = 0
+    at: datetime | None = None
+
+
 class Step(BaseModel):
     now: datetime
     state: Subscription
     entries: list[Entry] = []
+    orders: list[Order] = []
     input_ids: list[int] = []
     closed_attempts: list[Answer] = []
     closed_episodes: list[Episode] = []
     # The input being applied, which the entries it causes point back to.
     cause: int | None = None
+    from_billing: bool = False
 
     @property
     def episode(self) -> Episode:
@@ -83,6 +95,12 @@ class Step(BaseModel):
             "why": why,
         }
         self.note("event", why, event, data=data | extra)
+
+    def order(self, action: str, **about: Any) -> None:
+        if self.state.ours and not self.from_billing:
+            self.state.orders += 1
+            fields = {"number": self.state.orders, "action": action, **about}
+            self.orders.append(Order.model_validate(fields))
 
     def owe_notice(self, notice: Notice) -> None:
         state = self.state

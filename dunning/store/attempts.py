@@ -13,9 +13,6 @@ from dunning.store.database import Connection, Database
 @dataclass(frozen=True)
 class Claim:
     charge: Charge
-    # How long ago it was first sent; None if never.
-    sent_ago: timedelta | None
-    acknowledged: bool
     answer: Answer | None
     # False while another worker may still be talking to the gateway about it.
     held: bool
@@ -27,11 +24,12 @@ async def claim(db: Connection, attempt_id: str, lease: timedelta) -> Claim:
         WITH leased AS (
             UPDATE attempts SET leased_until = now() + $2
             WHERE id = $1 AND answer IS NULL AND coalesce(leased_until < now(), true)
-            RETURNING now() - first_sent_at AS sent_ago, acknowledged
+            RETURNING now() - first_sent_at AS age, acknowledged
         )
         SELECT id AS attempt_id, invoice_id, subscription_id, customer_id, amount, currency,
                method_id AS payment_method_id, answer,
-               (SELECT sent_ago FROM leased), (SELECT acknowledged FROM leased),
+               (SELECT age FROM leased),
+               EXISTS (SELECT FROM leased WHERE acknowledged) AS acknowledged,
                EXISTS (SELECT FROM leased) AS held
         FROM attempts WHERE id = $1
         """,
@@ -40,7 +38,7 @@ async def claim(db: Connection, attempt_id: str, lease: timedelta) -> Claim:
     )
     assert row is not None, "an attempt is written before it is sent"
     answer = Answer.model_validate_json(row["answer"]) if row["answer"] else None
-    return Claim(Charge(**row), row["sent_ago"], bool(row["acknowledged"]), answer, row["held"])
+    return Claim(Charge(**row), answer, row["held"])
 
 
 async def clear_to_send(

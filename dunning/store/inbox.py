@@ -1,5 +1,6 @@
 """Putting a command in a subscription's inbox, whose lock the caller holds."""
 
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from dunning.rules.agenda import next_wake
@@ -14,14 +15,28 @@ from dunning.store.snapshots import Snapshot
 SIGNAL_WITHIN = timedelta(seconds=10)
 
 
+@dataclass(frozen=True)
+class Origin:
+    actor: str
+    reason: str | None = None
+
+
+API, STRIPE, CUSTOMER = Origin("api"), Origin("stripe"), Origin("customer")
+
+
 async def store(
-    db: Connection, subscription_id: str | None, command: Command, once: str | None = None
+    db: Connection,
+    subscription_id: str | None,
+    command: Command,
+    once: str | None = None,
+    origin: Origin = API,
 ) -> bool:
     """Returns False if an input with the same `once` is already there."""
     stored: bool = await db.fetchval(
         """
         WITH new AS (
-            INSERT INTO inputs (subscription_id, invoice_id, command, once) VALUES ($1, $2, $3, $4)
+            INSERT INTO inputs (subscription_id, invoice_id, command, once, actor, reason)
+            VALUES ($1, $2, $3, $4, $6, $7)
             ON CONFLICT (once) DO NOTHING RETURNING id
         ), counted AS (
             UPDATE subscriptions SET
@@ -35,6 +50,8 @@ async def store(
         command.model_dump_json(),
         once,
         SIGNAL_WITHIN,
+        origin.actor,
+        origin.reason,
     )
     return stored
 
@@ -48,7 +65,7 @@ async def record_if_quiet(db: Connection, snapshot: Snapshot, now: datetime) -> 
     if not at_rest(snapshot.state):
         return False
     step = advance(snapshot.state, snapshot.inputs, now)
-    sends = any(entry.kind in {"event", "notice"} for entry in step.entries)
+    sends = step.orders or any(entry.kind in {"event", "notice"} for entry in step.entries)
     if sends or not at_rest(step.state):
         return False
     await steps.write(db, step, lanes=())

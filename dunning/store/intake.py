@@ -30,8 +30,8 @@ LINK_GAP = timedelta(minutes=10)
 class Intake:
     """One transaction's inputs. Once it commits, `wakeups` are the workflows to signal."""
 
-    def __init__(self, db: Connection) -> None:
-        self.db = db
+    def __init__(self, db: Connection, origin: inbox.Origin) -> None:
+        self.db, self.origin = db, origin
         self.now = datetime.now(UTC)
         self.duplicate = False
         self.wakeups: list[Wakeup] = []
@@ -53,12 +53,12 @@ class Intake:
 
     async def failure(self, failure: RenewalFailure, policy: Policy) -> None:
         subscription_id, invoice_id = failure.subscription_id, failure.invoice_id
-        if owner := await self._lock_invoice(invoice_id):
+        if owner := await self.lock_invoice(invoice_id):
             if owner != subscription_id:
                 raise ConflictError(f"invoice_id: {invoice_id} belongs to subscription {owner}")
             self.duplicate = True
             return
-        timezone, card_update = await self._save_customer(failure.customer)
+        timezone, card_update = await self.save_customer(failure.customer)
         command = inputs.RenewalFailed(
             invoice_id=invoice_id,
             customer_id=failure.customer.id,
@@ -76,11 +76,11 @@ class Intake:
         if card_update and card_update.at > command.failed_at:
             known = await snapshots.read_existing(self.db, subscription_id)
             if (known.informed(self.now).card_updated_at or command.failed_at) < card_update.at:
-                await inbox.store(self.db, subscription_id, card_update)
+                await inbox.store(self.db, subscription_id, card_update, None, self.origin)
         await self._enqueue(subscription_id, command, waiting, once=f"failed:{invoice_id}")
 
     async def invoice_news(self, news: InvoiceNews) -> None:
-        subscription_id = await self._lock_invoice(news.invoice_id)
+        subscription_id = await self.lock_invoice(news.invoice_id)
         once = None
         if isinstance(news, inputs.InvoicePaid):
             once = f"paid:{news.invoice_id}\n{news.attempt_id or ''}"
@@ -90,7 +90,7 @@ class Intake:
             waiting = await snapshots.lock(self.db, subscription_id)
             await self._enqueue(subscription_id, news, waiting, once)
         elif once:
-            self.duplicate = not await inbox.store(self.db, None, news, once)
+            self.duplicate = not await inbox.store(self.db, None, news, once, self.origin)
         else:
             raise NotFoundError(f"no failure of invoice {news.invoice_id} is known")
 
@@ -98,6 +98,13 @@ class Intake:
         once = f"revoke:{subscription_id}" if isinstance(command, inputs.Revoke) else None
         waiting = await snapshots.lock(self.db, subscription_id)
         await self._enqueue(subscription_id, command, waiting, once)
+
+    async def report(self, subscription_id: str, command: Command) -> None:
+        """What the billing system says has happened, which is no request and cannot be refused."""
+        waiting = await snapshots.lock(self.db, subscription_id)
+        await inbox.store(self.db, subscription_id, command, None, self.origin)
+        if not waiting:
+            self.wakeups.append(Wakeup.of(await snapshots.read_existing(self.db, subscription_id)))
 
     async def card(self, subscription_id: str, method: Method | None) -> None:
         await self.fact(subscription_id, CardUpdated(at=self.now, method=method))
@@ -161,7 +168,7 @@ class Intake:
             )
         )
 
-    async def _lock_invoice(self, invoice_id: str) -> str | None:
+    async def lock_invoice(self, invoice_id: str) -> str | None:
         """Returns the invoice's subscription, if its failure is known."""
         await lock_name(self.db, "invoice", invoice_id)
         owner: str | None = await self.db.fetchval(
@@ -169,7 +176,7 @@ class Intake:
         )
         return owner
 
-    async def _save_customer(self, customer: Customer) -> tuple[str | None, CardUpdated | None]:
+    async def save_customer(self, customer: Customer) -> tuple[str | None, CardUpdated | None]:
         row = await self.db.fetchrow(
             """
             INSERT INTO customers AS old (id, email, name, locale, timezone)
@@ -215,7 +222,7 @@ class Intake:
         # What can happen only once is never turned away: it may be the payment that stops a charge.
         if waiting >= MAX_WAITING_INPUTS and once is None:
             raise BusyError(f"{waiting} inputs are already waiting for this subscription")
-        if not await inbox.store(self.db, subscription_id, command, once):
+        if not await inbox.store(self.db, subscription_id, command, once, self.origin):
             self.duplicate = True
             return
         checked = isinstance(command, inputs.RenewalFailed | inputs.InvoiceCredited | Lever)
@@ -243,6 +250,8 @@ class Intake:
 
 
 @asynccontextmanager
-async def open_intake(database: Database) -> AsyncIterator[Intake]:
+async def open_intake(
+    database: Database, origin: inbox.Origin = inbox.API
+) -> AsyncIterator[Intake]:
     async with database.transaction() as db:
-        yield Intake(db)
+        yield Intake(db, origin)

@@ -47,7 +47,9 @@ class Ledger:
         async with self._database.transaction() as db:
             await snapshots.lock(db, subscription_id)
             for key, update in cards.items():
-                await inbox.store(db, subscription_id, update, once=f"signal:{key}")
+                await inbox.store(
+                    db, subscription_id, update, f"signal:{key}", inbox.Origin("temporal")
+                )
             return await self._snapshot(db, subscription_id)
 
     async def _is_current(self, db: Connection, proposal: Proposal) -> bool:

@@ -9,6 +9,7 @@ from datetime import timedelta
 import asyncpg
 from pydantic_core import from_json
 
+from dunning.rules.step import Order
 from dunning.schemas import Event
 from dunning.store.database import Database
 
@@ -73,6 +74,30 @@ async def hold_lane(database: Database, subscription_id: str, name: str) -> Asyn
 
 def event_of(row: asyncpg.Record) -> Event:
     return Event(id=row["id"], type=row["type"], timestamp=row["at"], data=from_json(row["data"]))
+
+
+async def next_order(database: Database, subscription_id: str, after: int) -> Order | None:
+    async with database.connection() as db:
+        body = await db.fetchval(
+            "SELECT body FROM orders WHERE subscription_id = $1 AND number > $2"
+            " ORDER BY number LIMIT 1",
+            subscription_id,
+            after,
+        )
+    return Order.model_validate_json(body) if body else None
+
+
+async def note(database: Database, subscription_id: str, kind: str, value: str, why: str) -> None:
+    """Put a delivery's outcome on the timeline."""
+    async with database.connection() as db:
+        await db.execute(
+            "INSERT INTO timeline (subscription_id, at, kind, value, why)"
+            " VALUES ($1, now(), $2, $3, $4)",
+            subscription_id,
+            kind,
+            value,
+            why,
+        )
 
 
 async def events_after(

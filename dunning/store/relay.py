@@ -34,6 +34,9 @@ class Waker(Protocol):
     async def wake(self, wakeups: Sequence[Wakeup]) -> None:
         """Signal each workflow, starting it if need be. What fails is left to the relay."""
 
+    async def take_up(self, event_ids: Sequence[str]) -> None:
+        """Start the workflow of each stored Stripe event. What fails is left to the relay."""
+
     async def reachable(self) -> bool: ...
 
 

@@ -49,7 +49,7 @@ async def read(db: Connection, subscription_id: str, limit: int | None = None) -
     text = await db.fetchval(
         """
         WITH waiting AS (
-            SELECT id, command, invoice_id FROM inputs
+            SELECT id, command, invoice_id, actor FROM inputs
             WHERE subscription_id = $1 AND applied_at IS NULL ORDER BY id LIMIT $2
         )
         SELECT json_build_object(
@@ -57,7 +57,9 @@ async def read(db: Connection, subscription_id: str, limit: int | None = None) -
             'state', state,
             'more', coalesce(pending_inputs > $2, false),
             'inputs', ARRAY(
-                SELECT json_build_object('id', id, 'command', command) FROM waiting ORDER BY id),
+                SELECT json_build_object(
+                    'id', id, 'command', command, 'from_billing', actor = 'stripe')
+                FROM waiting ORDER BY id),
             'invoices', ARRAY(
                 SELECT record FROM invoices
                 WHERE id = ANY (ARRAY(SELECT invoice_id FROM waiting)) AND record IS NOT NULL),

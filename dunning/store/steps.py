@@ -29,7 +29,8 @@ async def write(db: Connection, step: Step, lanes: Collection[str]) -> None:
     state = step.state
     events = [entry for entry in step.entries if entry.kind == "event"]
     notices = [entry for entry in step.entries if entry.kind == "notice" and "mail" in lanes]
-    marks = _lane_marks(state, len(events), len(notices), lanes)
+    orders = step.orders if "orders" in lanes else []
+    marks = _lane_marks(state, len(events), len(notices), len(orders), lanes)
     wake = next_wake(state)
     # Closing comes first and apart, since the next attempt may be on the same invoice.
     if step.closed_attempts:
@@ -53,17 +54,19 @@ async def write(db: Connection, step: Step, lanes: Collection[str]) -> None:
         _json(events),
         _json(marks),
         _json(notices),
+        _json(orders),
     )
 
 
 def _lane_marks(
-    state: Subscription, events: int, notices: int, lanes: Collection[str]
+    state: Subscription, events: int, notices: int, orders: int, lanes: Collection[str]
 ) -> list[dict[str, object]]:
     """How far each lane must now go. A lane that is new starts from this step."""
     spans = {
         "events": (state.sequence - events, state.sequence),
         "benefits": (state.sequence - events, state.access_sequence),
         "mail": (state.notices - notices, state.notices),
+        "orders": (state.orders - orders, state.orders),
     }
     return [
         {"lane": lane, "wanted": mark, "sent": before}
@@ -113,6 +116,9 @@ WITH applied AS (
     INSERT INTO notices (subscription_id, number, episode, kind)
     SELECT $1, (data->>'number')::bigint, (data->>'episode')::integer, value
     FROM json_to_recordset($14) AS new (value text, data json)
+), ordered AS (
+    INSERT INTO orders (subscription_id, number, body)
+    SELECT $1, (new->>'number')::bigint, new FROM jsonb_array_elements($15) AS new
 ), delivery AS (
     INSERT INTO deliveries (subscription_id, lane, wanted, sent)
     SELECT $1, lane, wanted, sent FROM json_populate_recordset(NULL::deliveries, $13)

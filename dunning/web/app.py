@@ -7,7 +7,7 @@ from fastapi import APIRouter, FastAPI
 
 from dunning.schemas import Problem
 from dunning.web import commands, mailbox, queries, recovery
-from dunning.web.gate import Gate
+from dunning.web.gate import STRIPE_WEBHOOK, Gate
 from dunning.web.problems import answer_with_problems
 from dunning.web.services import Services, Wired
 
@@ -39,7 +39,7 @@ class _App(FastAPI):
                 content = operation["responses"]["default"]["content"]
                 if "application/json" in content:
                     content["application/problem+json"] = content.pop("application/json")
-                if path.startswith("/v1/"):
+                if path.startswith("/v1/") and path != STRIPE_WEBHOOK:
                     operation["security"] = [{"key": []}]
         return document
 
@@ -60,6 +60,11 @@ def create_app(services: Services) -> FastAPI:
     app.state.services = services
     for router in (health, commands.router, queries.router, recovery.router):
         app.include_router(router)
+    if services.settings.gateway == "stripe":
+        from dunning.web import stripe_webhook
+
+        services.settings.need("stripe_webhook_secret", "Stripe shows it beside the endpoint")
+        app.include_router(stripe_webhook.router)
     if services.mailbox:
         app.include_router(mailbox.router)
     answer_with_problems(app)

@@ -15,7 +15,9 @@ from dunning.rules.times import shorten
 from dunning.web.problems import problem
 
 MAX_BODY_BYTES = 64 * 1024
+MAX_WEBHOOK_BYTES = 1024 * 1024
 MAX_DEPTH = 16
+STRIPE_WEBHOOK = "/v1/webhooks/stripe"
 
 _STRINGS = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 
@@ -42,6 +44,9 @@ class Gate:
 
     async def _admit(self, scope: Scope, receive: Receive) -> bytes | Response:
         headers = Headers(scope=scope)
+        if scope["path"] == STRIPE_WEBHOOK:
+            # Its signature stands in for the key, and covers the body as it came.
+            return await _read_body(headers, receive, MAX_WEBHOOK_BYTES)
         is_api = scope["path"].startswith("/v1/")
         if is_api and not self._authorized(headers.get("authorization", "")):
             detail = "send the API key as 'Authorization: Bearer <key>'"

@@ -16,6 +16,7 @@ from dunning.rules.state import Method, Subscription
 from dunning.store import customers, reads
 from dunning.store.customers import Contact
 from dunning.store.database import UnavailableError
+from dunning.store.inbox import CUSTOMER
 from dunning.store.intake import Intake
 from dunning.web.pages import guard_headers
 from dunning.web.services import Services, Wired
@@ -112,7 +113,9 @@ async def act(
     state = visit.state
     if visit.expired and step == "new_link" and visit.can_mail:
         try:
-            await services.accept(lambda intake: intake.link_request(state.id), later)
+            await services.accept(
+                lambda intake: intake.link_request(state.id), later, origin=CUSTOMER
+            )
         except BusyError:
             return visit.page("page_link_sent", 429, lead="page_link_too_soon_lead")
         return visit.page("page_link_sent", lead="page_link_sent_lead")
@@ -155,5 +158,5 @@ async def _sandbox(visit: _Visit, step: str, later: BackgroundTasks) -> Response
 
     if step != "paid" and step not in TEST_CARDS:
         return visit.page("button_update_card", test_cards=TEST_CARDS, back=True)
-    await visit.services.accept(work, later)
+    await visit.services.accept(work, later, origin=CUSTOMER)
     return _back("?" if step == "paid" else f"?card={state.card_version}")

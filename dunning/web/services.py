@@ -9,7 +9,8 @@ from urllib.parse import unquote
 from fastapi import BackgroundTasks, Depends, Request
 from pydantic import BeforeValidator
 
-from dunning.gateways.portal import MerchantPortal, Portal
+from dunning.gateways.choose import open_portal
+from dunning.gateways.portal import Portal
 from dunning.links import Links, load_links
 from dunning.mail.mailbox import Mailbox
 from dunning.rules.fields import Id
@@ -17,6 +18,7 @@ from dunning.rules.policy import Policies
 from dunning.schemas import Receipt
 from dunning.settings import Settings
 from dunning.store.database import Database
+from dunning.store.inbox import API, Origin
 from dunning.store.intake import Intake, open_intake
 from dunning.store.relay import Waker
 from dunning.web.pages import Pages
@@ -38,10 +40,15 @@ class Services:
     mailbox: Mailbox | None
 
     async def accept(
-        self, work: Work, later: BackgroundTasks, key: str | None = None, fingerprint: str = ""
+        self,
+        work: Work,
+        later: BackgroundTasks,
+        key: str | None = None,
+        fingerprint: str = "",
+        origin: Origin = API,
     ) -> Receipt:
         """Commit the inputs. Their signals follow the answer, so Temporal cannot hold it up."""
-        async with open_intake(self.database) as intake:
+        async with open_intake(self.database, origin) as intake:
             if key:
                 await intake.claim_key(key, fingerprint)
             if not intake.duplicate:
@@ -56,17 +63,18 @@ async def open_services(
     settings: Settings, database: Database, waker: Waker, mailbox: Mailbox | None
 ) -> AsyncIterator[Services]:
     wording = load_wording(settings)
-    yield Services(
-        settings=settings,
-        database=database,
-        policies=settings.load_policies(),
-        waker=waker,
-        links=await load_links(settings, database),
-        wording=wording,
-        pages=Pages(wording.brand, settings.templates),
-        portal=MerchantPortal(settings.portal_url, database),
-        mailbox=mailbox,
-    )
+    async with open_portal(settings, database) as portal:
+        yield Services(
+            settings=settings,
+            database=database,
+            policies=settings.load_policies(),
+            waker=waker,
+            links=await load_links(settings, database),
+            wording=wording,
+            pages=Pages(wording.brand, settings.templates),
+            portal=portal,
+            mailbox=mailbox,
+        )
 
 
 async def _services(request: Request) -> Services:

@@ -8,7 +8,7 @@ import typer
 
 from dunning import DunningError
 from dunning.errors import SetupError
-from workers.cli import local, mail, production, simulate
+from workers.cli import local, mail, production, simulate, stripe
 
 app = typer.Typer(
     help="Recover failed subscription renewals.",
@@ -19,6 +19,7 @@ app = typer.Typer(
 for module in (local, simulate, production):
     app.add_typer(module.app)
 app.add_typer(mail.app, name="mail", rich_help_panel="Try it")
+app.add_typer(stripe.app, name="stripe", rich_help_panel="Run in production")
 
 
 def _print_version(asked: bool) -> None:

@@ -1,6 +1,8 @@
 """The commands that bring their own Temporal and Postgres."""
 
+import json
 import logging
+import os
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,10 +11,26 @@ from typing import Annotated
 import typer
 
 from dunning.errors import SetupError
+from dunning.settings import Settings, load_settings
 
 app = typer.Typer()
 
 _PANEL = "Try it"
+
+
+DevData = Annotated[
+    Path | None,
+    typer.Option("--data", help="Use the stores of the `dunning dev` that runs on this folder."),
+]
+
+
+def settings_for(data: Path | None) -> Settings:
+    if data:
+        try:
+            os.environ.update(json.loads((data / "running.json").read_text()))
+        except OSError:
+            raise SetupError(f"no `dunning dev` is running with its data in {data}") from None
+    return load_settings()
 
 
 def _require_embedded() -> None:

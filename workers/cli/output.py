@@ -1,9 +1,12 @@
 """Printing for people."""
 
+import sys
 from collections.abc import Iterable, Sequence
 
+import typer
 from rich import box
 from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -52,3 +55,15 @@ def line(lead: str, entry: TimelineEntry) -> Table:
         made.add_column(width=width)
     made.add_row(lead, what(entry), entry.why)
     return made
+
+
+def progress() -> Progress:
+    """A bar on standard error, drawn only where a person is watching."""
+    watcher = Console(stderr=True)
+    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn())
+    return Progress(*columns, console=watcher, transient=True, disable=not watcher.is_terminal)
+
+
+def confirm(question: str) -> bool:
+    """With nobody to ask, the answer is no."""
+    return sys.stdin.isatty() and typer.confirm(question)

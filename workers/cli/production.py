@@ -1,10 +1,12 @@
 """The commands for a self-hosted Temporal or Temporal Cloud."""
 
+import asyncio
 from typing import Annotated
 
 import typer
 
 from dunning.settings import load_settings
+from workers.cli.local import DevData, settings_for
 
 app = typer.Typer()
 
@@ -36,3 +38,12 @@ def worker() -> None:
     from workers import lifetime, production
 
     lifetime.run(production.work(load_settings()))
+
+
+@app.command(rich_help_panel=_PANEL)
+def doctor(data: DevData = None) -> None:
+    """Check the settings and everything they point to, and say how to mend what is wrong."""
+    from workers import doctor
+
+    if not asyncio.run(doctor.examine(settings_for(data))):
+        raise typer.Exit(1)

@@ -70,6 +70,28 @@ def _secrets(folder: Path) -> dict[str, str]:
     return kept
 
 
+@contextmanager
+def _announced(folder: Path, settings: Settings, temporal_address: str) -> Iterator[None]:
+    """Tells other commands, by their `--data`, where this stack is."""
+    names = (
+        "database_url",
+        "url",
+        "api_key",
+        "gateway",
+        "signing_secret",
+        "public_url",
+        "mail_from",
+    )
+    found = {f"DUNNING_{name.upper()}": settings.need(name, "") for name in names}
+    path = folder / "running.json"
+    path.touch(mode=0o600)
+    path.write_text(json.dumps(found | {"TEMPORAL_ADDRESS": temporal_address}))
+    try:
+        yield
+    finally:
+        path.unlink()
+
+
 def _ui_port(temporal_port: int, asked: int | None) -> int:
     try:
         listen(HOST, asked or min(temporal_port + 1000, 65535), "--ui-port").close()
@@ -121,4 +143,5 @@ async def running_stack(
         for server in (postgres.child, temporal):
             tasks.append(asyncio.create_task(server.watch()))
             stack.callback(tasks[-1].cancel)
+        stack.enter_context(_announced(folder, settings, address))
         yield Stack(settings, address, f"http://{HOST}:{ui_port}", tasks)

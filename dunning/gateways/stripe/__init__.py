@@ -1,0 +1,1 @@
+"""Stripe Billing: charging its invoices, and keeping its books and ours in step."""

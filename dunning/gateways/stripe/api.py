@@ -1,0 +1,85 @@
+"""Calls to Stripe, with errors that are safe to log and to keep in workflow history."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from typing import Any, Self
+from urllib.parse import quote
+
+import stripe
+
+from dunning.outbound import NoAnswerError
+from dunning.settings import Settings
+
+Json = dict[str, Any]
+
+_HINTS = {
+    401: "it does not accept our API key",
+    403: "our API key lacks a permission",
+    409: "the same request is still running",
+    429: "it asks us to slow down",
+}
+
+
+class StripeError(NoAnswerError):
+    """`error` can hold client secrets and billing details, so the message uses none of its text."""
+
+    def __init__(self, status: int | None, error: Json) -> None:
+        self.status, self.error = status, error
+        hint = _HINTS.get(status or 0) or error.get("code") or error.get("type") or "an error"
+        super().__init__(f"Stripe answered {status}: {hint}" if status else "Stripe did not answer")
+
+
+def path(collection: str, id_: str, action: str = "") -> str:
+    return f"/v1/{collection}/{quote(id_, safe='')}{action and '/'}{action}"
+
+
+class StripeApi:
+    def __init__(self, settings: Settings) -> None:
+        # The SDK logs Stripe's own messages, and bodies, below this level.
+        logging.getLogger("stripe").setLevel(logging.WARNING)
+        stripe.enable_telemetry = False
+        self._timeout = settings.gateway_timeout.total_seconds()
+        self._http = stripe.HTTPXClient(timeout=self._timeout)
+        base = settings.stripe_api_base
+        self._client = stripe.StripeClient(
+            settings.need("stripe_api_key", "the stripe gateway needs it").strip(),
+            base_addresses={"api": base.rstrip("/")} if base else None,
+            http_client=self._http,
+            max_network_retries=0,  # Temporal retries.
+        )
+
+    async def call(self, method: str, url: str, /, **params: Any) -> Json:
+        try:
+            async with asyncio.timeout(self._timeout):
+                response = await self._client.raw_request_async(method, url, **params)
+        except TimeoutError:
+            failure = StripeError(None, {})
+        except stripe.StripeError as error:
+            body = error.json_body if isinstance(error.json_body, dict) else {}
+            detail = body.get("error")
+            failure = StripeError(error.http_status, detail if isinstance(detail, dict) else {})
+        else:
+            return dict(response.data)
+        # Raised out here, so that the SDK's exception and its text are not chained to it.
+        raise failure
+
+    async def get(self, collection: str, id_: str) -> Json:
+        return await self.call("get", path(collection, id_))
+
+    async def pages(self, collection: str, **params: Any) -> AsyncIterator[list[Json]]:
+        while True:
+            page = await self.call("get", f"/v1/{collection}", limit=100, **params)
+            yield page["data"]
+            if not page.get("has_more") or not page["data"]:
+                return
+            params["starting_after"] = page["data"][-1]["id"]
+
+    async def close(self) -> None:
+        await self._http.close_async()  # type: ignore[no-untyped-call]
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()

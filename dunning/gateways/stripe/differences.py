@@ -1,0 +1,68 @@
+"""What Stripe's present state says that the ledger does not know yet. No I/O."""
+
+from datetime import datetime
+
+from dunning.gateways.stripe import shapes
+from dunning.gateways.stripe.shapes import Json
+from dunning.rules import inputs
+from dunning.rules.fields import Frozen
+from dunning.rules.state import Method, Subscription
+
+
+class Seen(Frozen):
+    """The parts of a subscription that we act on when they change."""
+
+    pinned: str | None
+    default: str | None
+    cancel_at: datetime | None
+
+    @classmethod
+    def of(cls, subscription: Json, customer: Json) -> "Seen":
+        return cls(
+            pinned=shapes.pinned_method(subscription),
+            default=shapes.default_method(customer),
+            cancel_at=shapes.cancels_at(subscription),
+        )
+
+
+def new_method(before: Seen, now: Seen, *, default_is_new: bool) -> str | None:
+    """The method that the customer has just chosen, if any."""
+    if now.pinned != before.pinned:
+        return now.pinned or now.default
+    # The portal changes the customer's default, even while the subscription pins the old card.
+    return now.default if default_is_new or now.default != before.default else None
+
+
+def card_change(
+    state: Subscription, chosen: str | None, at: datetime, *, reissued: bool = False
+) -> list[inputs.Command]:
+    if not state.in_arrears or chosen is None or (chosen == state.method.id) != reissued:
+        return []
+    return [inputs.CardUpdated(at=at, method=Method(id=chosen), reissued=reissued)]
+
+
+def cancellation(state: Subscription, before: Seen, now: Seen) -> list[inputs.Command]:
+    followed = state.in_arrears or state.cancel_at is not None
+    if not followed or now.cancel_at in (before.cancel_at, state.cancel_at):
+        return []
+    return [inputs.Cancel(at=now.cancel_at) if now.cancel_at else inputs.Uncancel()]
+
+
+def invoice_change(
+    state: Subscription, invoice: Json, attempt_id: str | None, *, orders_waiting: bool
+) -> list[inputs.Command]:
+    """`attempt_id` is a charge of ours that may be what paid it."""
+    ours, status = state.invoice(invoice["id"]), invoice["status"]
+    # Stripe takes one payment for an invoice, so news of a settled one is only ever an echo.
+    if ours is None or ours.status != "open":
+        return []
+    if status in {"void", "uncollectible"}:
+        return [inputs.InvoiceVoided(invoice_id=ours.id)]
+    # A credit note for all of it also makes an invoice "paid", with nothing due.
+    if status == "paid" and invoice["amount_due"]:
+        return [inputs.InvoicePaid(invoice_id=ours.id, attempt_id=attempt_id)]
+    left = shapes.remaining(invoice)
+    # A higher figure may only mean that Stripe has not yet been told of our credit.
+    if left < ours.amount_due or (left > ours.amount_due and not orders_waiting):
+        return [inputs.InvoiceRestated(invoice_id=ours.id, amount_due=left)]
+    return []

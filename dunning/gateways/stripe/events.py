@@ -1,0 +1,56 @@
+"""Which of Stripe's events concern us, and where each tells us to look."""
+
+from typing import Any
+
+from dunning.gateways.stripe.shapes import Json, dig, id_of, is_renewal, subscription_of, time_of
+from dunning.store.stripe_events import News
+
+_KINDS = {
+    "invoice.payment_failed": "failure",
+    "invoice.payment_action_required": "failure",
+    "invoice.paid": "invoice",
+    "invoice.payment_succeeded": "invoice",
+    "invoice.voided": "invoice",
+    "invoice.marked_uncollectible": "invoice",
+    "credit_note.created": "invoice",
+    "credit_note.voided": "invoice",
+    "customer.subscription.updated": "subscription",
+    "customer.subscription.deleted": "subscription",
+    "customer.updated": "customer",
+    "customer.deleted": "customer",
+    "customer.source.updated": "card_details",
+    "payment_method.updated": "card_details",
+    "payment_method.automatically_updated": "card_details",
+}
+# `invoice.paid` covers the one that is left out.
+NEEDED_EVENTS = sorted(_KINDS.keys() - {"invoice.payment_succeeded"})
+
+_CARD_DETAILS = {"exp_month", "exp_year", "last4", "address_zip", "address"}
+
+
+def _changed(previous: Any) -> set[str]:
+    """The keys that changed, at the top and one level down."""
+    parts = [previous, *previous.values()] if isinstance(previous, dict) else []
+    return {key for part in parts if isinstance(part, dict) for key in part}
+
+
+def news_of(event: Json) -> News | None:
+    kind, thing = _KINDS.get(event["type"]), dig(event, "data", "object")
+    # An event with `account` belongs to a connected account, whose objects our key does not read.
+    if kind is None or event.get("account"):
+        return None
+    changed = _changed(dig(event, "data", "previous_attributes"))
+    customer_id = id_of(thing if kind == "customer" else thing.get("customer"))
+    object_id = id_of(thing.get("invoice") if event["type"].startswith("credit_note") else thing)
+    if kind == "failure" and not is_renewal(thing):
+        return None
+    if event["type"].startswith("invoice") and not subscription_of(thing):
+        return None
+    if kind == "customer" and changed & {"default_payment_method", "default_source"}:
+        kind = "default_card"
+    if kind == "card_details" and not (changed & _CARD_DETAILS or "automatic" in event["type"]):
+        return None
+    if not customer_id or not object_id:
+        return None
+    fields = {"kind": kind, "customer_id": customer_id, "object_id": object_id}
+    return News.model_validate({"event_id": event["id"], "at": time_of(event["created"]), **fields})

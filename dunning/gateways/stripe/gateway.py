@@ -1,0 +1,122 @@
+"""Charging by paying the Stripe invoice."""
+
+import asyncio
+from collections.abc import Awaitable
+from datetime import UTC, datetime, timedelta
+from typing import TypeVar
+
+from dunning.gateways.protocol import Charge, Outcome
+from dunning.gateways.stripe import reading, shapes
+from dunning.gateways.stripe.api import Json, StripeApi, StripeError, path
+from dunning.gateways.stripe.reading import View
+from dunning.gateways.stripe.reconcile import Reconciler
+from dunning.rules.attempts import why_unwanted
+from dunning.settings import Settings
+from dunning.store.database import Database
+
+T = TypeVar("T")
+
+KEY_LIFETIME = timedelta(hours=24)
+
+
+def _unknown(detail: str) -> Outcome:
+    return Outcome(status="unknown", detail=detail)
+
+
+def _key(charge: Charge) -> str:
+    """Stripe replays even a 500 under its key, and may forget the key after a day.
+
+    From then on a new key is used. That is safe: the invoice has just been read as open with no
+    payment under way, and Stripe lets an invoice be paid once.
+    """
+    days = (charge.age or timedelta(0)) // KEY_LIFETIME
+    return f"{charge.attempt_id}-{days}" if days else charge.attempt_id
+
+
+class StripeGateway:
+    def __init__(self, settings: Settings, database: Database) -> None:
+        self._api = StripeApi(settings)
+        self._reconciler = Reconciler(settings, database, self._api)
+        self._timeout = settings.gateway_timeout.total_seconds()
+
+    async def charge(self, charge: Charge) -> Outcome:
+        return await self._in_time(self._charge(charge))
+
+    async def look_up(self, charge: Charge) -> Outcome | None:
+        return await self._in_time(self._look_up(charge))
+
+    async def close(self) -> None:
+        await self._api.close()
+
+    async def _in_time(self, calls: Awaitable[T]) -> T | Outcome:
+        try:
+            async with asyncio.timeout(self._timeout):
+                return await calls
+        except StripeError as error:
+            return _unknown(str(error))
+        except TimeoutError:
+            return _unknown("Stripe did not answer")
+
+    async def _look_up(self, charge: Charge) -> Outcome | None:
+        invoice = await self._api.get("invoices", charge.invoice_id)
+        if invoice["status"] == "paid" and invoice["amount_due"]:
+            return Outcome(status="succeeded")
+        outcome = reading.payment_outcome(await reading.payment_intents(self._api, invoice))
+        if outcome and outcome.status == "pending":
+            return outcome
+        if charge.acknowledged:
+            return outcome or Outcome(status="declined")
+        # A decline seen here may be an older one. Sending again has Stripe replay its own answer.
+        return None
+
+    async def _charge(self, charge: Charge) -> Outcome:
+        invoice = await self._api.get("invoices", charge.invoice_id)
+        view = await reading.read(self._api, charge.subscription_id, [invoice])
+        if charge.age is not None and invoice["status"] == "paid" and invoice["amount_due"]:
+            return Outcome(status="succeeded")
+        # A webhook may be late or lost, so what was just read goes to the ledger first.
+        state = await self._reconciler.apply(view, unsent=charge.attempt_id)
+        if state and (reason := why_unwanted(state, charge.attempt_id, datetime.now(UTC))):
+            return Outcome(status="stale", detail=reason)
+        owed = (shapes.remaining(invoice), invoice["currency"].upper())
+        if invoice["status"] != "open" or owed != (charge.amount, charge.currency):
+            return _unknown("the invoice in Stripe does not match the ledger yet")
+        outcome = reading.payment_outcome(await reading.payment_intents(self._api, invoice))
+        if outcome and outcome.status == "pending":
+            return outcome
+
+        pinned = shapes.pinned_method(invoice) or shapes.pinned_method(view.subscription)
+        usual = pinned or shapes.default_method(view.customer)
+        method = charge.payment_method_id or usual
+        if method is None:
+            return Outcome(status="declined", decline_code="no_payment_method")
+        if state and method in state.barred_methods:
+            return Outcome(status="declined", advice_code="do_not_try_again")
+        await self._reconciler.stop_retries(invoice)
+        return await self._pay(charge, view, method if pinned or method != usual else None)
+
+    async def _pay(self, charge: Charge, view: View, method: str | None) -> Outcome:
+        """`method` is None where the customer's default is the only choice there is."""
+        field = "source" if method and method.startswith("src_") else "payment_method"
+        params: Json = {field: method} if method else {}
+        try:
+            if method and method != shapes.pinned_method(view.subscription):
+                # Or the next renewal would go to the old card again.
+                pin = {"default_payment_method": "", f"default_{field}": method}
+                await self._api.call("post", path("subscriptions", charge.subscription_id), **pin)
+            url = path("invoices", charge.invoice_id, "pay")
+            invoice = await self._api.call("post", url, idempotency_key=_key(charge), **params)
+        except StripeError as error:
+            if error.error.get("type") == "card_error":
+                return shapes.decline_of(error.error)
+            if error.status in {400, 404} and error.error.get("param") in {
+                field,
+                f"default_{field}",
+            }:
+                return Outcome(status="declined", decline_code="no_payment_method")
+            # "Already paid" and "void" come without a code. The look-up reads the invoice for them.
+            raise
+        if invoice["status"] == "paid":
+            return Outcome(status="succeeded")
+        outcome = reading.payment_outcome(await reading.payment_intents(self._api, invoice))
+        return outcome or _unknown("Stripe left the invoice open")
