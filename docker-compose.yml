@@ -11,6 +11,7 @@ x-dunning: &dunning
     DUNNING_GATEWAY: ${DUNNING_GATEWAY:-}
     TEMPORAL_ADDRESS: temporal:7233
     TEMPORAL_NAMESPACE: dunning
+    DUNNING_TEMPORAL_UI_URL: http://127.0.0.1:8233/namespaces/dunning
 
 services:
   postgres:

@@ -22,8 +22,8 @@ class BenefitActivities:
             [event] = await events_after(
                 self._database, delivery.subscription_id, lane.wanted - 1, 1
             )
-            keys = ("subscription_id", "customer_id", "access", "sequence")
-            body = json.dumps({key: event.data[key] for key in keys})
+            keys = ("subscription_id", "customer_id", "access", "sequence", "plan")
+            body = json.dumps({key: event.data[key] for key in keys if event.data.get(key)})
             if lane.has_time:
                 await self._caller.deliver(self._url, event.id.replace("evt_", "ben_"), body)
                 lane.sent = lane.wanted

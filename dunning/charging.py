@@ -1,19 +1,20 @@
 """Carrying an open attempt one move further, however often and wherever that is called."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from dunning.gateways.protocol import Gateway, Outcome
 from dunning.rules.inputs import Answer
+from dunning.settings import Settings
 from dunning.store import attempts
 from dunning.store.database import Database
 
 
 class Charger:
-    def __init__(
-        self, database: Database, gateway: Gateway, timeout: timedelta, settle: timedelta
-    ) -> None:
-        self._database, self._gateway, self._settle = database, gateway, settle
-        self._lease = timeout + timedelta(seconds=2)
+    def __init__(self, database: Database, gateway: Gateway, settings: Settings) -> None:
+        self._database, self._gateway, self._settle = database, gateway, settings.gateway_settle
+        self._lease = settings.gateway_timeout + timedelta(seconds=2)
+        # A sandbox id names a behaviour that every customer shares, and not one card.
+        self._per_customer = settings.gateway == "sandbox"
 
     async def pursue(self, attempt_id: str) -> Answer:
         """Send the attempt. One that may have been sent is looked up first."""
@@ -25,6 +26,13 @@ class Charger:
             return _unknown(attempt_id, "an earlier call to the gateway may still be running")
 
         charge = claim.charge
+        if charge.age is None and (
+            until := await attempts.take_allowance(
+                self._database, charge, per_customer=self._per_customer
+            )
+        ):
+            why = "this payment method is at its card network's limit"
+            return await self._withdraw(attempt_id, why, self._settle, until)
         outcome = None if charge.age is None else await self._gateway.look_up(charge)
         if outcome is None and charge.acknowledged:
             outcome = Outcome(status="unknown", detail="the gateway had it, and now denies that")
@@ -45,8 +53,11 @@ class Charger:
         await attempts.release(self._database, answer, outcome.action_url)
         return answer
 
-    async def _withdraw(self, attempt_id: str, why: str, settle: timedelta) -> Answer:
-        closed = await attempts.withdraw(self._database, attempt_id, why, settle)
+    async def _withdraw(
+        self, attempt_id: str, why: str, settle: timedelta, until: datetime | None = None
+    ) -> Answer:
+        answer = Answer(attempt_id=attempt_id, status="withdrawn", detail=why, not_before=until)
+        closed = await attempts.withdraw(self._database, answer, settle)
         return closed or _unknown(attempt_id, f"{why}, but it may yet arrive")
 
 

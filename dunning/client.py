@@ -3,10 +3,10 @@
 import asyncio
 import os
 import time
-from collections.abc import Coroutine, Mapping
+from collections.abc import Coroutine, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypedDict, TypeVar, Unpack
 from urllib.parse import quote
 from uuid import uuid4
 
@@ -15,6 +15,9 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from dunning import schemas
+from dunning.report import Report
+from dunning.rules.catalogue import Interval
+from dunning.rules.inputs import Decision
 from dunning.rules.state import Status
 from dunning.schemas import Customer, EventPage, PaymentMethod, Receipt, SubscriptionPage
 from dunning.tls import tls_context
@@ -35,6 +38,14 @@ class DunningError(Exception):
         self.detail, self.status, self.errors = detail, status, dict(errors or {})
 
 
+class Note(TypedDict, total=False):
+    """Keywords that every lever takes. `actor` and `reason` go on the timeline."""
+
+    actor: str | None
+    reason: str | None
+    idempotency_key: str | None
+
+
 @dataclass(frozen=True)
 class _Call:
     method: str
@@ -46,14 +57,19 @@ def _path(collection: str, id_: str, action: str = "") -> str:
     return f"/v1/{collection}/{quote(id_, safe='')}{action and '/'}{action}"
 
 
+def _given(fields: Mapping[str, object]) -> Any:
+    return to_jsonable_python({key: value for key, value in fields.items() if value is not None})
+
+
 def _get(path: str, **query: object) -> _Call:
-    return _Call("GET", path, {"params": {k: v for k, v in query.items() if v is not None}})
+    return _Call("GET", path, {"params": _given(query)})
 
 
 def _post(path: str, key: str | None, **fields: object) -> _Call:
     # With a key on every POST, sending it again after a lost answer is always safe.
-    body = to_jsonable_python({k: v for k, v in fields.items() if v is not None})
-    return _Call("POST", path, {"json": body, "headers": {"Idempotency-Key": key or str(uuid4())}})
+    return _Call(
+        "POST", path, {"json": _given(fields), "headers": {"Idempotency-Key": key or str(uuid4())}}
+    )
 
 
 def _read(answer: httpx.Response | httpx.TransportError, model: type[M]) -> M:
@@ -104,11 +120,15 @@ class _Commands(Generic[R]):
         again = isinstance(answer, httpx.TransportError) or answer.status_code in _RETRIED
         return min(0.25 * 2.0**tries, 8) if again and tries < self._retries else None
 
-    def _act(self, subscription_id: str, action: str, key: str | None, **fields: object) -> R:
-        return self._submit(_post(_path("subscriptions", subscription_id, action), key, **fields))
+    def _noted(self, path: str, note: Note, **fields: object) -> R:
+        by = {"actor": note.get("actor"), "reason": note.get("reason")}
+        return self._submit(_post(path, note.get("idempotency_key"), **by, **fields))
 
-    def _settle(self, invoice_id: str, action: str, key: str | None, **fields: object) -> R:
-        return self._submit(_post(_path("invoices", invoice_id, action), key, **fields))
+    def _act(self, subscription_id: str, action: str, note: Note, **fields: object) -> R:
+        return self._noted(_path("subscriptions", subscription_id, action), note, **fields)
+
+    def _settle(self, invoice_id: str, action: str, note: Note, **fields: object) -> R:
+        return self._noted(_path("invoices", invoice_id, action), note, **fields)
 
     def report_failure(
         self,
@@ -124,6 +144,11 @@ class _Commands(Generic[R]):
         action_url: str | None = None,
         payment_method: PaymentMethod | Mapping[str, str] | None = None,
         policy: str | Mapping[str, Any] | None = None,
+        plan: str | None = None,
+        interval: Interval | None = None,
+        period_start: datetime | None = None,
+        period_end: datetime | None = None,
+        review: bool | None = None,
         idempotency_key: str | None = None,
     ) -> R:
         """Report a failed renewal. `amount` is in minor units."""
@@ -141,6 +166,11 @@ class _Commands(Generic[R]):
             action_url=action_url,
             payment_method=payment_method,
             policy=policy,
+            plan=plan,
+            interval=interval,
+            period_start=period_start,
+            period_end=period_end,
+            review=review,
         )
         return self._submit(call)
 
@@ -148,66 +178,79 @@ class _Commands(Generic[R]):
         self,
         subscription_id: str,
         payment_method: PaymentMethod | Mapping[str, str] | None = None,
-        *,
-        idempotency_key: str | None = None,
+        **note: Unpack[Note],
     ) -> R:
         """Report a new payment method, which is charged at once if anything is owed."""
-        key = idempotency_key
-        return self._act(subscription_id, "update-card", key, payment_method=payment_method)
+        return self._act(subscription_id, "update-card", note, payment_method=payment_method)
 
     def update_customer_card(
         self,
         customer_id: str,
         payment_method: PaymentMethod | Mapping[str, str] | None = None,
-        *,
-        idempotency_key: str | None = None,
+        **note: Unpack[Note],
     ) -> R:
         """The same, for each of the customer's subscriptions."""
         path = _path("customers", customer_id, "update-card")
-        return self._submit(_post(path, idempotency_key, payment_method=payment_method))
+        return self._noted(path, note, payment_method=payment_method)
 
     def mark_paid(
-        self, invoice_id: str, *, attempt_id: str | None = None, idempotency_key: str | None = None
+        self, invoice_id: str, *, attempt_id: str | None = None, **note: Unpack[Note]
     ) -> R:
         """Report a payment. Give `attempt_id` if it is the result of one of our charges."""
-        return self._settle(invoice_id, "paid", idempotency_key, attempt_id=attempt_id)
+        return self._settle(invoice_id, "paid", note, attempt_id=attempt_id)
 
-    def void(self, invoice_id: str, *, idempotency_key: str | None = None) -> R:
-        return self._settle(invoice_id, "void", idempotency_key)
+    def void(self, invoice_id: str, **note: Unpack[Note]) -> R:
+        return self._settle(invoice_id, "void", note)
 
-    def credit(self, invoice_id: str, amount: int, *, idempotency_key: str | None = None) -> R:
-        return self._settle(invoice_id, "credit", idempotency_key, amount=amount)
+    def credit(self, invoice_id: str, amount: int, **note: Unpack[Note]) -> R:
+        return self._settle(invoice_id, "credit", note, amount=amount)
 
-    def retry(self, subscription_id: str, *, idempotency_key: str | None = None) -> R:
+    def retry(self, subscription_id: str, **note: Unpack[Note]) -> R:
         """Charge now, without using up a scheduled retry."""
-        return self._act(subscription_id, "retry", idempotency_key)
+        return self._act(subscription_id, "retry", note)
 
-    def revoke(self, subscription_id: str, *, idempotency_key: str | None = None) -> R:
+    def revoke(self, subscription_id: str, **note: Unpack[Note]) -> R:
         """Cancel and remove access now. This is final."""
-        return self._act(subscription_id, "revoke", idempotency_key)
+        return self._act(subscription_id, "revoke", note)
 
-    def cancel(
+    def cancel(self, subscription_id: str, at: datetime | None = None, **note: Unpack[Note]) -> R:
+        return self._act(subscription_id, "cancel", note, at=at)
+
+    def uncancel(self, subscription_id: str, **note: Unpack[Note]) -> R:
+        return self._act(subscription_id, "uncancel", note)
+
+    def reschedule(self, subscription_id: str, at: datetime, **note: Unpack[Note]) -> R:
+        """Move the next retry, and later retries and reminders equally."""
+        return self._act(subscription_id, "reschedule", note, at=at)
+
+    def extend_grace(self, subscription_id: str, until: datetime, **note: Unpack[Note]) -> R:
+        return self._act(subscription_id, "extend-grace", note, until=until)
+
+    def pause(self, subscription_id: str, **note: Unpack[Note]) -> R:
+        """Stop the episode's clock."""
+        return self._act(subscription_id, "pause", note)
+
+    def resume(self, subscription_id: str, **note: Unpack[Note]) -> R:
+        return self._act(subscription_id, "resume", note)
+
+    def review(
         self,
         subscription_id: str,
-        at: datetime | None = None,
+        decision: Decision,
         *,
-        idempotency_key: str | None = None,
+        until: datetime | None = None,
+        plan: str | None = None,
+        **note: Unpack[Note],
     ) -> R:
-        return self._act(subscription_id, "cancel", idempotency_key, at=at)
+        """Decide an ending that is held for a person."""
+        return self._act(subscription_id, "review", note, decision=decision, until=until, plan=plan)
 
-    def uncancel(self, subscription_id: str, *, idempotency_key: str | None = None) -> R:
-        return self._act(subscription_id, "uncancel", idempotency_key)
+    def erase_customer(self, customer_id: str, **note: Unpack[Note]) -> R:
+        """Revoke the customer's subscriptions and remove their details. This is final."""
+        return self._noted(_path("customers", customer_id, "erase"), note)
 
-    def reschedule(
-        self, subscription_id: str, at: datetime, *, idempotency_key: str | None = None
-    ) -> R:
-        """Move the next retry, and later retries and reminders equally."""
-        return self._act(subscription_id, "reschedule", idempotency_key, at=at)
-
-    def extend_grace(
-        self, subscription_id: str, until: datetime, *, idempotency_key: str | None = None
-    ) -> R:
-        return self._act(subscription_id, "extend-grace", idempotency_key, until=until)
+    def resolve_flag(self, flag_id: int, **note: Unpack[Note]) -> R:
+        return self._noted(_path("flags", str(flag_id), "resolve"), note)
 
 
 class Client(_Commands[Receipt]):
@@ -248,6 +291,17 @@ class Client(_Commands[Receipt]):
         while pages[-1].has_more:
             pages.append(self._send(_get(path, after=pages[-1].next), schemas.Timeline))
         return [entry for page in pages for entry in page.data]
+
+    def queue(self) -> schemas.Queue:
+        return self._send(_get("/v1/queue"), schemas.Queue)
+
+    def report(self, *, since: datetime | None = None, until: datetime | None = None) -> Report:
+        return self._send(_get("/v1/report", since=since, until=until), Report)
+
+    def check_failures(self, failures: Sequence[Mapping[str, Any]]) -> list[schemas.Forecast]:
+        """What `report_failure` would do with each of these, without doing it."""
+        call = _post("/v1/renewal-failures/check", None, failures=failures)
+        return (self._send(call, schemas.Forecasts)).data
 
     def close(self) -> None:
         self._http.close()
@@ -297,6 +351,19 @@ class AsyncClient(_Commands[Coroutine[Any, Any, Receipt]]):
         while pages[-1].has_more:
             pages.append(await self._send(_get(path, after=pages[-1].next), schemas.Timeline))
         return [entry for page in pages for entry in page.data]
+
+    async def queue(self) -> schemas.Queue:
+        return await self._send(_get("/v1/queue"), schemas.Queue)
+
+    async def report(
+        self, *, since: datetime | None = None, until: datetime | None = None
+    ) -> Report:
+        return await self._send(_get("/v1/report", since=since, until=until), Report)
+
+    async def check_failures(self, failures: Sequence[Mapping[str, Any]]) -> list[schemas.Forecast]:
+        """What `report_failure` would do with each of these, without doing it."""
+        call = _post("/v1/renewal-failures/check", None, failures=failures)
+        return (await self._send(call, schemas.Forecasts)).data
 
     async def close(self) -> None:
         await self._http.aclose()

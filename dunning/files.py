@@ -8,8 +8,8 @@ from typing import TypeVar
 from pydantic import BaseModel, ValidationError
 
 from dunning.errors import SetupError
+from dunning.rules.catalogue import Policies, PolicyFile
 from dunning.rules.fields import explain
-from dunning.rules.policy import Policies, PolicyFile
 
 MAX_TOML_BYTES = 256 * 1024
 

@@ -2,12 +2,14 @@
 
 import re
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
+from dunning.errors import InvalidError
 from dunning.rules.agenda import Upcoming
+from dunning.rules.catalogue import Interval, Policies
 from dunning.rules.fields import (
     Amount,
     Code,
@@ -20,9 +22,11 @@ from dunning.rules.fields import (
     Strict,
     Text,
     Zone,
+    at_key,
     blank_is_absent,
 )
-from dunning.rules.policy import PolicyChoice
+from dunning.rules.inputs import Decision
+from dunning.rules.policy import Policy, PolicyChoice
 from dunning.rules.state import Access, Block, CallToAction, Method, Status
 from dunning.rules.times import shorten
 
@@ -85,10 +89,53 @@ class RenewalFailure(Strict):
     action_url: Annotated[WebAddress | None, _Optional] = None
     payment_method: PaymentMethod | None = None
     policy: PolicyChoice = None
+    plan: Id | None = None
+    interval: Interval | None = None
+    period_start: Instant | None = None
+    period_end: Instant | None = None
+    review: StrictBool = Field(False, description="Hold the automatic ending for a person.")
+
+    @model_validator(mode="after")
+    def _whole_period(self) -> Self:
+        if (self.period_start is None) != (self.period_end is None):
+            raise at_key("period_end" if self.period_start else "period_start", "is needed too")
+        if self.period and self.period[1] <= self.period[0]:
+            raise at_key("period_end", "must be after period_start")
+        return self
+
+    @property
+    def period(self) -> tuple[datetime, datetime] | None:
+        return (
+            (self.period_start, self.period_end) if self.period_start and self.period_end else None
+        )
+
+    def policy_from(self, policies: Policies) -> Policy:
+        try:
+            return policies.match(self.policy, self.plan, self.interval, self.amount, self.currency)
+        except ValueError as error:
+            raise InvalidError("policy", str(error)) from None
+
+
+class Rehearsal(Strict):
+    failures: Annotated[list[RenewalFailure], Field(max_length=500)]
+
+
+class Forecast(Frozen):
+    """What reporting a failure would do."""
+
+    outcome: Literal["scheduled", "charged_at_once", "past_deadline", "nothing", "refused"]
+    why: str = ""
+
+
+class Forecasts(Frozen):
+    data: list[Forecast]
 
 
 class Action(Strict):
-    """A request with nothing more to say."""
+    """Who is asking and why, for the timeline."""
+
+    actor: Annotated[Id | None, _Optional] = None
+    reason: Annotated[Text | None, _Optional] = None
 
 
 class CardUpdate(Action):
@@ -113,6 +160,12 @@ class Rescheduling(Action):
 
 class GraceExtension(Action):
     until: Instant
+
+
+class ReviewDecision(Action):
+    decision: Decision
+    until: Instant | None = Field(None, description="For `extend`: the new deadline.")
+    plan: Id | None = Field(None, description="For `downgrade`, instead of the policy's plan.")
 
 
 class Receipt(Frozen):
@@ -155,6 +208,9 @@ class Subscription(Frozen):
     decline_code: str | None
     blocked: Block | None
     open_attempt_id: str | None
+    plan: str | None = None
+    paused: bool = False
+    review_until: datetime | None = None
     outlook: str
     upcoming: list[Upcoming]
     recovery_url: str | None = Field(None, description="A secret: show it to this customer alone.")
@@ -176,6 +232,25 @@ class TimelineEntry(Frozen):
     attempt_id: str | None = None
     amount: int | None = None
     currency: str | None = None
+    actor: str | None = None
+    reason: str | None = None
+
+
+class QueueItem(Frozen):
+    """Something that waits for a person: an ending to review, or a flag."""
+
+    kind: str
+    subscription_id: str
+    at: datetime
+    why: str
+    amount: int | None = None
+    currency: str | None = None
+    flag_id: int | None = None
+
+
+class Queue(Frozen):
+    data: list[QueueItem]
+    has_more: bool
 
 
 class Timeline(Frozen):

@@ -20,8 +20,8 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from dunning.errors import SetupError
 from dunning.files import load_policies
+from dunning.rules.catalogue import Policies
 from dunning.rules.fields import faults
-from dunning.rules.policy import Policies
 from dunning.rules.times import Duration, parse_duration
 from dunning.schemas import Email, WebAddress
 
@@ -101,6 +101,10 @@ class Settings(BaseSettings):
     brand_color: Annotated[str, AfterValidator(_color)] = "#1f4fd8"
     support_email: Email | None = None
     templates: DirectoryPath | None = None
+
+    console_password: SecretStr | None = None
+    console_notice: str | None = None
+    temporal_ui_url: WebAddress | None = None
 
     @model_validator(mode="before")
     @classmethod

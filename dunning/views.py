@@ -27,6 +27,9 @@ def view_of(state: Subscription) -> schemas.Subscription:
         decline_code=state.decline_code if episode else None,
         blocked=state.block if episode else None,
         open_attempt_id=state.attempt.id if state.attempt else None,
+        plan=state.current_plan,
+        paused=state.paused,
+        review_until=episode.review_until if episode else None,
         outlook=outlook(state),
         upcoming=agenda(state),
     )

@@ -5,7 +5,6 @@ import os
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from dunning import AsyncClient
 from dunning.errors import SetupError
@@ -15,6 +14,7 @@ from workers.dev import addresses
 from workers.embedded.children import free_port
 from workers.embedded.stack import running_stack
 from workers.lifetime import until_one_ends
+from workers.samples import NOTICE, add_samples
 
 _POLICY = {"retries": ["2s", "4s", "6s"], "grace": "3s", "on_hard_decline": "end"}
 _PATIENCE_SECONDS = 45
@@ -64,24 +64,24 @@ STORIES = (
 )
 
 
-async def _report(client: AsyncClient, name: str, method: str, code: str, policy: Any) -> str:
+async def _report(client: AsyncClient, story: Story) -> str:
     await client.report_failure(
-        subscription_id=f"sample_{name}",
-        invoice_id=f"sample_invoice_{name}",
+        subscription_id=f"sample_{story.name}",
+        invoice_id=f"sample_invoice_{story.name}",
         amount=2900,
         currency="USD",
-        customer={"id": f"sample_customer_{name}", "email": f"{name}@example.com"},
-        decline_code=code,
-        payment_method={"id": method},
-        policy=policy,
+        customer={"id": f"sample_customer_{story.name}", "email": f"{story.name}@example.com"},
+        decline_code=story.decline_code,
+        payment_method={"id": story.method},
+        policy=_POLICY,
     )
-    return f"sample_{name}"
+    return f"sample_{story.name}"
 
 
 async def _play(client: AsyncClient, story: Story) -> None:
     console = output.console()
     console.print(f"\n{story.title}", style="bold")
-    subscription_id = await _report(client, story.name, story.method, story.decline_code, _POLICY)
+    subscription_id = await _report(client, story)
     told, ended = 0, False
     for tick in range(_PATIENCE_SECONDS * 5):
         if story.new_card and tick == 12:
@@ -107,16 +107,16 @@ async def run_demo(*, stay: bool) -> None:
     print("Each episode has retries after 2, 4 and 6 seconds, and 3 seconds of grace.", flush=True)
     with tempfile.TemporaryDirectory(prefix="dunning-demo-") as folder:
         async with (
-            running_stack(Path(folder), 0, free_port(), free_port()) as stack,
+            running_stack(
+                Path(folder), 0, free_port(), free_port(), console_notice=NOTICE
+            ) as stack,
             AsyncClient(stack.settings.url, stack.settings.need("api_key", "")) as client,
         ):
             for story in STORIES:
                 await _play(client, story)
             if not stay:
-                print("\nRun `dunning demo --stay` to look at these episodes in Temporal UI.")
+                print("\nRun `dunning demo --stay` to look around Temporal UI and the console.")
                 return
-            code = "insufficient_funds"
-            waiting = await _report(client, "open", f"pm_{code}", code, "two_weeks")
-            print(f"\nOne more, {waiting}, is open on a real two-week schedule.")
+            print(f"\nAdded {await add_samples(client)} sample episodes, on real schedules.")
             print(f"\n{addresses(stack)}\n\nCtrl-C stops it and removes its data.", flush=True)
             await until_one_ends(stack.tasks)

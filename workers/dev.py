@@ -18,6 +18,7 @@ def addresses(stack: Stack) -> str:
         "API": f"{settings.url}  (described at /openapi.json)",
         "API key": settings.need("api_key", ""),
         "Signing secret": settings.need("signing_secret", ""),
+        "Console": f"{settings.url}/console  (sign in with the API key)",
         "Temporal UI": stack.ui_url,
         "Temporal": stack.temporal_address,
         "Mail": "sent by SMTP" if settings.smtp_url else f"{settings.url}/mailbox",

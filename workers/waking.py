@@ -11,11 +11,12 @@ from temporalio.client import Client
 from temporalio.common import WorkflowIDConflictPolicy
 from temporalio.service import RPCError
 
+from dunning.naming import workflow_id
 from dunning.store import relay, stripe_events
 from dunning.store.database import Database, UnavailableError
 from dunning.store.relay import Wakeup
 from workflows import display
-from workflows.contract import Start, workflow_id
+from workflows.contract import Start
 
 log = logging.getLogger(__name__)
 

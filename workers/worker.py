@@ -111,7 +111,7 @@ async def running_worker(
     async with AsyncExitStack() as stack:
         gateway = choose_gateway(settings, database)
         stack.push_async_callback(gateway.close)
-        charger = Charger(database, gateway, settings.gateway_timeout, settings.gateway_settle)
+        charger = Charger(database, gateway, settings)
         charges = ChargeActivities(charger)
         waker = TemporalWaker(client, database, settings.task_queue)
         lanes = await _lanes(settings, database, mailer, stack)

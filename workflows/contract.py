@@ -1,7 +1,5 @@
 """The names and payloads by which the outside reaches an episode's workflow."""
 
-from hashlib import sha256
-
 from temporalio.common import SearchAttributeKey
 
 from dunning.rules.fields import Frozen
@@ -12,12 +10,6 @@ STATUS = SearchAttributeKey.for_keyword("DunningStatus")
 CUSTOMER = SearchAttributeKey.for_keyword("DunningCustomer")
 POLICY = SearchAttributeKey.for_keyword("DunningPolicy")
 SEARCH_ATTRIBUTES = (STATUS, CUSTOMER, POLICY)
-
-
-def workflow_id(subscription_id: str) -> str:
-    name = f"dunning-{subscription_id}"
-    # Temporal's SQL stores hold 255 characters, whatever limit the server is given.
-    return name if len(name) <= 255 else f"{name[:222]}~{sha256(name.encode()).hexdigest()[:32]}"
 
 
 def queue_for(base: str, lane: str) -> str:

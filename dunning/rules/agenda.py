@@ -7,6 +7,7 @@ from dunning.rules.attempts import flag_at
 from dunning.rules.fields import Frozen
 from dunning.rules.methods import BLOCK_REASONS
 from dunning.rules.state import Episode, Subscription
+from dunning.rules.times import when
 
 _ENDINGS = {
     "cancel": "the subscription is canceled",
@@ -31,7 +32,12 @@ def agenda(state: Subscription) -> list[Upcoming]:
     """Everything that is planned, if nothing is paid."""
     planned = _schedule(state) + _clockwork(state)
     episode = state.episode
-    if episode and state.access == "full" and (until := episode.limited_until):
+    if (
+        episode
+        and state.access == "full"
+        and not (state.paused or state.fallback_plan)
+        and (until := episode.limited_until)
+    ):
         planned += [_loss(until, "none")] if until > episode.grace_ends_at else []
     return sorted((p for p in planned if p.at <= (state.cancel_at or p.at)), key=_time)
 
@@ -46,6 +52,12 @@ def outlook(state: Subscription) -> str:
         return "Canceled for good. Nothing more is charged."
     if not state.in_arrears:
         return "Nothing is owed."
+    if state.paused:
+        return "Paused. Nothing is charged, mailed or taken away until it resumes."
+    if state.in_review:
+        return "Waiting for a person's review. A new card or a payment still recovers it."
+    if state.allowed_at and (state.wanted or state.round):
+        return f"A charge is waiting until the card network allows it, on {when(state.allowed_at)}."
     if state.block:
         return f"Waiting for the customer: {BLOCK_REASONS[state.block]}."
     if state.next_retry_at is None:
@@ -77,12 +89,19 @@ def _clockwork(state: Subscription) -> list[Upcoming]:
 def _schedule(state: Subscription) -> list[Upcoming]:
     """What waits for an open attempt."""
     episode = state.episode
-    if episode is None:
+    if episode is None or state.paused:
         return []
     due = [_retry(state, episode, index) for index in range(len(episode.retries))]
     for at in episode.reminders:
         label = "Final warning" if at == episode.reminders[-1] else "Reminder"
         due.append(Upcoming(at=at, label=label, why="The customer is asked to pay."))
+    if state.allowed_at and (state.wanted or state.round) and not state.attempt:
+        # No ending comes before this charge, so none is on the clock.
+        why = "The card network allows it again."
+        return [*due, Upcoming(at=state.allowed_at, label="Waiting charge", why=why)]
+    if until := episode.review_until:
+        why = f"Without a decision, {_ENDINGS[episode.policy.on_exhausted]}."
+        due.append(Upcoming(at=until, label="Review runs out", why=why))
     if at_last := episode.cancel_unpaid_at:
         due.append(Upcoming(at=at_last, label="Cancel", why="It has stayed unpaid."))
     return due
@@ -93,4 +112,7 @@ def _retry(state: Subscription, episode: Episode, index: int) -> Upcoming:
     why = "Skipped unless the card is updated." if state.block else "The card is charged again."
     if not left:
         why += f" Without a payment, {_ENDINGS[episode.policy.on_exhausted]}."
-    return Upcoming(at=episode.retries[index], label=episode.retry_label(left), why=why)
+    at = episode.retries[index]
+    return Upcoming(
+        at=at if state.block else state.not_before(at), label=episode.retry_label(left), why=why
+    )

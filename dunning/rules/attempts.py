@@ -5,12 +5,14 @@ from hashlib import sha256
 from typing import Any
 
 from dunning.rules.inputs import Answer
+from dunning.rules.limits import advised_until, count_try, keep_wait
 from dunning.rules.methods import BLOCK_REASONS, take_decline, take_old_decline
 from dunning.rules.money import money
+from dunning.rules.proration import prorate
 from dunning.rules.settling import collect
 from dunning.rules.state import Attempt, Round, Subscription
 from dunning.rules.step import Step
-from dunning.rules.times import spell
+from dunning.rules.times import spell, when
 
 # Bank debits are pending for days in the ordinary course of things.
 _PATIENCE = {"unknown": timedelta(hours=1), "pending": timedelta(days=7)}
@@ -24,18 +26,32 @@ _EXTRA_ROUNDS = {
 def start_attempt(step: Step) -> None:
     """Open the next attempt, if one is due and none is open."""
     state = step.state
-    if state.attempt or not state.in_arrears:
+    if state.attempt or not state.in_arrears or state.paused:
         return
     if state.block:
         state.wanted = state.round = None
         _pass_blocked_retries(step)
         return
+    retry_due = any(at <= step.now for at in step.episode.retries)
+    if not (state.round or state.wanted or retry_due) or _must_wait(step):
+        return
     if state.round and state.wanted == "card":
         # The round's next charge already goes to the new card.
         state.wanted = None
     state.round = state.round or _next_round(step)
+    prorate(step)
     if state.round:
         _charge_oldest(step, state.round)
+
+
+def _must_wait(step: Step) -> bool:
+    state = step.state
+    if state.allowed_at is None or state.allowed_at <= step.now:
+        return False
+    if state.announced_wait != state.allowed_at:
+        state.announced_wait = state.allowed_at
+        step.note("wait", f"The card network allows no attempt until {when(state.allowed_at)}.")
+    return True
 
 
 def _take_due_retries(step: Step) -> int:
@@ -107,6 +123,8 @@ def why_unwanted(
         return "the attempt is closed"
     if state.status == "canceled" or (state.cancel_at and state.cancel_at <= now):
         return "the subscription was canceled"
+    if state.paused:
+        return "the episode was paused"
     invoice = state.invoice(attempt.invoice_id)
     assert invoice is not None
     if invoice.status != "open":
@@ -130,10 +148,16 @@ def take_answer(step: Step, answer: Answer) -> None:
 
     state.attempt = None
     step.closed_attempts.append(answer)
+    same_method = attempt.card_version == state.card_version or (
+        attempt.method_id is not None and attempt.method_id == state.method.id
+    )
+    if same_method:
+        keep_wait(state, answer.not_before or advised_until(answer.advice_code, step.now))
     if answer.status == "withdrawn":
         # The round stays, so a retry that never reached the gateway is not used up.
         step.note("withdrawn", f"The charge was not made: {answer.detail}.", **_about(attempt))
         return
+    count_try(state, attempt.started_at, on_this_method=same_method)
     if state.round and state.round.trigger == "scheduled" and not state.round.counted:
         state.round.counted = True
         step.episode.retry_count += 1

@@ -1,8 +1,9 @@
 """How an episode ends without a payment."""
 
+from dunning.rules.money import money
 from dunning.rules.state import Access
 from dunning.rules.step import Step
-from dunning.rules.times import spell
+from dunning.rules.times import spell, when
 
 
 def cancel(step: Step, why: str, access: Access | None = None) -> None:
@@ -12,6 +13,7 @@ def cancel(step: Step, why: str, access: Access | None = None) -> None:
         state.wanted = state.round = None
         if episode:
             episode.retries, episode.reminders, episode.cancel_unpaid_at = [], [], None
+            episode.review_until = episode.paused_at = None
             episode.outcome, episode.ended_at = "canceled", step.now
         step.owe_notice("ended")
         step.order("cancel")
@@ -33,33 +35,58 @@ def cancel_if_asked(step: Step) -> None:
 
 
 def end_if_due(step: Step) -> None:
-    """End the episode once nothing is left to try. An open attempt holds every such ending."""
+    """End the episode once nothing is left to try. An attempt, open or waiting, holds that."""
     state = step.state
-    if state.attempt or not state.in_arrears:
+    if state.attempt or state.round or state.wanted or state.paused or not state.in_arrears:
         return
     episode = step.episode
-    if not episode.exhausted and (episode.ended_by_decline or not episode.retries):
-        _exhaust(step)
+    if episode.review_until:
+        if episode.review_until <= step.now:
+            exhaust(step, f"Nobody reviewed it within {spell(episode.policy.review_timeout)}.")
+    elif not episode.exhausted and (episode.ended_by_decline or not episode.retries):
+        if episode.ended_by_decline:
+            why = "The bank will never approve this payment method, and the policy ends on that."
+        else:
+            why = "The last retry has passed without a payment."
+        if reason := _why_review(step):
+            episode.retries, episode.outcome = [], "review"
+            episode.review_until = step.now + episode.policy.review_timeout
+            held = f"The ending waits for a person until {when(episode.review_until)}"
+            step.note("review", f"{why} {held}: {reason}.", "waiting")
+        else:
+            exhaust(step, why)
     if episode.cancel_unpaid_at and episode.cancel_unpaid_at <= step.now:
         assert episode.policy.cancel_unpaid_after is not None
         cancel(step, f"It stayed unpaid for {spell(episode.policy.cancel_unpaid_after)}.")
 
 
-def _exhaust(step: Step) -> None:
+def _why_review(step: Step) -> str | None:
+    episode, review = step.episode, step.episode.policy.review
+    if episode.policy.on_exhausted == "leave_open":
+        return None
+    if episode.review_asked:
+        return "the failure asked for a review"
+    if isinstance(review, bool):
+        return "the policy reviews every ending" if review else None
+    above = review.get(episode.currency)
+    if above is not None and step.state.amount_due > above:
+        return f"more than {money(above, episode.currency)} is owed"
+    return None
+
+
+def exhaust(step: Step, why: str, downgrade_to: str | None = None) -> None:
     episode, policy = step.episode, step.episode.policy
-    if episode.ended_by_decline:
-        why = "The bank will never approve this payment method, and the policy ends on that."
-    else:
-        why = "The last retry has passed without a payment."
-    episode.exhausted, episode.retries, episode.ended_at = True, [], step.now
-    if policy.on_exhausted == "cancel":
-        cancel(step, why)
-    elif policy.on_exhausted == "unpaid":
+    episode.exhausted, episode.ended_at = True, step.now
+    episode.retries, episode.review_until = [], None
+    if downgrade_to or policy.on_exhausted == "unpaid":
         episode.outcome, episode.reminders = "unpaid", []
-        if policy.cancel_unpaid_after is not None:
+        episode.fallback_plan = downgrade_to or policy.fallback_plan
+        if policy.cancel_unpaid_after is not None and not downgrade_to:
             episode.cancel_unpaid_at = step.now + policy.cancel_unpaid_after
         step.set_status("unpaid", why)
         step.owe_notice("ended")
+    elif policy.on_exhausted == "cancel":
+        cancel(step, why)
     else:
         episode.outcome = "left_open"
         step.note("exhausted", f"{why} It stays past due until it is paid.")

@@ -67,7 +67,7 @@ def parse_code(value: str) -> str:
     return code
 
 
-def _instant(value: object) -> datetime:
+def parse_instant(value: object) -> datetime:
     hint = "write it like 2026-05-01T09:30:00Z or 2026-05-01T11:30:00+02:00"
     try:
         at = value if isinstance(value, datetime) else None
@@ -89,7 +89,7 @@ def _zones() -> dict[str, str]:
     return {name.lower(): name for name in available_timezones() if name != "localtime"}
 
 
-def _zone(value: str) -> str:
+def parse_zone(value: str) -> str:
     name = _zones().get(value.strip().lower())
     if name is None:
         raise ValueError(f"{shorten(value)} is not an IANA time zone, such as 'Europe/Berlin'")
@@ -107,8 +107,8 @@ PositiveAmount = Annotated[int, Field(gt=0, le=MAX_AMOUNT), BeforeValidator(_amo
 Currency = Annotated[str, AfterValidator(parse_currency)]
 Code = Annotated[str, AfterValidator(parse_code)]
 OptionalCode = Annotated[Code | None, BeforeValidator(blank_is_absent)]
-Instant = Annotated[datetime, BeforeValidator(_instant)]
-Zone = Annotated[str, AfterValidator(_zone)]
+Instant = Annotated[datetime, BeforeValidator(parse_instant)]
+Zone = Annotated[str, AfterValidator(parse_zone)]
 
 
 class Frozen(BaseModel):

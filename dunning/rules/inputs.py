@@ -22,6 +22,9 @@ class RenewalFailed(Frozen):
     decline_code: str | None = None
     advice_code: str | None = None
     method: Method | None = None
+    plan: str | None = None
+    period: tuple[datetime, datetime] | None = None
+    review: bool = False
 
 
 class CardUpdated(Frozen):
@@ -86,12 +89,30 @@ class ExtendGrace(Frozen):
     until: datetime
 
 
+class Pause(Frozen):
+    type: Literal["pause"] = "pause"
+
+
+class Resume(Frozen):
+    type: Literal["resume"] = "resume"
+
+
+Decision = Literal["proceed", "extend", "forgive", "downgrade"]
+
+
+class Review(Frozen):
+    type: Literal["review"] = "review"
+    decision: Decision
+    until: datetime | None = None
+    plan: str | None = None
+
+
 class LinkRequested(Frozen):
     type: Literal["link_requested"] = "link_requested"
 
 
 InvoiceNews = InvoicePaid | InvoiceVoided | InvoiceCredited | InvoiceRestated
-Lever = Retry | Cancel | Uncancel | Reschedule | ExtendGrace
+Lever = Retry | Cancel | Uncancel | Reschedule | ExtendGrace | Pause | Resume | Review
 Command = RenewalFailed | CardUpdated | Revoke | LinkRequested | InvoiceNews | Lever
 
 
@@ -110,3 +131,5 @@ class Answer(Frozen):
     decline_code: str | None = None
     advice_code: str | None = None
     detail: str = ""
+    # For one withdrawn because other subscriptions have used up the method's allowance.
+    not_before: datetime | None = None

@@ -1,17 +1,34 @@
 """What an operator, or the merchant's application, can ask for."""
 
+from datetime import timedelta
+
 from dunning.rules.endings import cut_off
-from dunning.rules.inputs import Cancel, ExtendGrace, Reschedule, Retry, Revoke, Uncancel
+from dunning.rules.inputs import (
+    Cancel,
+    ExtendGrace,
+    Pause,
+    Reschedule,
+    Resume,
+    Retry,
+    Revoke,
+    Uncancel,
+)
 from dunning.rules.methods import BLOCK_REASONS
 from dunning.rules.state import Episode
 from dunning.rules.step import RefusedError, Step
-from dunning.rules.times import when
+from dunning.rules.times import spell, when
 
 
 def _live_episode(step: Step) -> Episode:
     if not step.state.in_arrears:
         raise RefusedError(f"the subscription is {step.state.status}, with no open episode")
     return step.episode
+
+
+def _running_episode(step: Step) -> Episode:
+    if step.state.paused:
+        raise RefusedError("the episode is paused")
+    return _live_episode(step)
 
 
 def _not_canceled(step: Step) -> None:
@@ -21,7 +38,7 @@ def _not_canceled(step: Step) -> None:
 
 def retry(step: Step, _: Retry) -> None:
     state = step.state
-    _live_episode(step)
+    _running_episode(step)
     if state.block:
         raise RefusedError(f"the payment method is blocked: {BLOCK_REASONS[state.block]}")
     if state.attempt:
@@ -62,7 +79,7 @@ def uncancel(step: Step, _: Uncancel) -> None:
 
 
 def reschedule(step: Step, lever: Reschedule) -> None:
-    episode = _live_episode(step)
+    episode = _running_episode(step)
     if not episode.retries:
         raise RefusedError("no scheduled retry is left to move")
     # A time that passed while the input waited means now, and must not pull later retries with it.
@@ -76,7 +93,7 @@ def reschedule(step: Step, lever: Reschedule) -> None:
 
 
 def extend_grace(step: Step, lever: ExtendGrace) -> None:
-    episode = _live_episode(step)
+    episode = _running_episode(step)
     if lever.until <= step.now:
         raise RefusedError(f"{when(lever.until)} has already passed")
     if lever.until <= episode.grace_ends_at:
@@ -85,3 +102,26 @@ def extend_grace(step: Step, lever: ExtendGrace) -> None:
     why = f"Full access is extended until {when(lever.until)}."
     step.note("lever", why, "extend_grace")
     step.set_status(step.state.status, why, "full")
+
+
+def pause(step: Step, _: Pause) -> None:
+    _running_episode(step).paused_at = step.now
+    step.note(
+        "lever", "Paused: nothing is charged, mailed or taken away until it resumes.", "pause"
+    )
+
+
+def resume(step: Step, _: Resume) -> None:
+    episode = _live_episode(step)
+    if episode.paused_at is None:
+        raise RefusedError("the episode is not paused")
+    gap, episode.paused_at = max(step.now - episode.paused_at, timedelta(0)), None
+    episode.retries = [at + gap for at in episode.retries]
+    episode.reminders = [at + gap for at in episode.reminders]
+    if step.state.access == "full":
+        episode.grace_ends_at += gap
+    if step.state.access != "none":
+        episode.limited_until = episode.limited_until and episode.limited_until + gap
+    episode.review_until = episode.review_until and episode.review_until + gap
+    episode.cancel_unpaid_at = episode.cancel_unpaid_at and episode.cancel_unpaid_at + gap
+    step.note("lever", f"Resumed, with everything that was planned {spell(gap)} later.", "resume")

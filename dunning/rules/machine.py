@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
-from dunning.rules import levers, settling
+from dunning.rules import levers, review, settling
 from dunning.rules.access import narrow_access
 from dunning.rules.attempts import flag_long_wait, start_attempt, take_answer
 from dunning.rules.endings import cancel_if_asked, end_if_due
@@ -36,6 +36,9 @@ _HANDLERS: dict[str, Callable[[Step, Any], None]] = {
     "retry": levers.retry,
     "revoke": levers.revoke,
     "cancel": levers.cancel,
+    "pause": levers.pause,
+    "resume": levers.resume,
+    "review": review.decide,
     "uncancel": levers.uncancel,
     "reschedule": levers.reschedule,
     "extend_grace": levers.extend_grace,

@@ -2,6 +2,7 @@
 
 from dunning.rules.declines import MANUAL_KINDS, classify
 from dunning.rules.inputs import CardUpdated
+from dunning.rules.limits import update_allowance
 from dunning.rules.paydays import first_payday
 from dunning.rules.state import Block, Method, Subscription
 from dunning.rules.step import RefusedError, Step
@@ -25,6 +26,9 @@ def standing_block(state: Subscription) -> Block | None:
 
 
 def use_method(state: Subscription, method: Method) -> None:
+    if method.id is None or method.id != state.method.id:
+        state.method_tries, state.method_waits_until = [], None
+        update_allowance(state)
     state.method = method
     state.card_version += 1
     state.block = standing_block(state)

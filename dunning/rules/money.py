@@ -1,5 +1,6 @@
 """Amounts are integers in the ISO 4217 minor units of their currency."""
 
+import re
 from decimal import Decimal
 
 import iso4217
@@ -35,3 +36,13 @@ def major_units(amount: int, currency: str) -> Decimal:
 
 def money(amount: int, currency: str) -> str:
     return f"{major_units(amount, currency):,f} {currency}"
+
+
+def minor_units(major: str, currency: str) -> int:
+    """From plain digits with an optional point. Nothing is ever rounded."""
+    if not re.fullmatch(r"[0-9]{1,18}(\.[0-9]{0,10})?|\.[0-9]{1,10}", major):
+        raise ValueError(f"{shorten(major)} is not an amount")
+    amount = Decimal(major).scaleb(exponent(currency))
+    if amount != int(amount):
+        raise ValueError(f"{major} has more decimals than the {exponent(currency)} of {currency}")
+    return int(amount)

@@ -19,6 +19,8 @@ _WHY: dict[Notice, str] = {
 
 
 def is_true(notice: Notice, state: Subscription) -> bool:
+    if state.paused:
+        return False
     if notice == "ended":
         return state.status in {"unpaid", "canceled"}
     if notice == "recovered":
@@ -41,7 +43,7 @@ def link_requested(step: Step, _: LinkRequested) -> None:
 
 def release_notice(step: Step) -> None:
     state, episode = step.state, step.state.episode
-    if state.attempt:
+    if state.attempt or state.paused:
         return
     while episode and episode.reminders and episode.reminders[0] <= step.now:
         del episode.reminders[0]

@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 
 from dunning.rules.inputs import RenewalFailed
+from dunning.rules.limits import advised_until, count_try, keep_wait
 from dunning.rules.methods import (
     BLOCK_REASONS,
     standing_block,
@@ -48,6 +49,7 @@ def renewal_failed(step: Step, failure: RenewalFailed) -> None:
         amount_due=failure.amount,
         currency=failure.currency,
         failed_at=failed_at,
+        period=failure.period,
     )
     state.invoices.append(invoice)
     state.invoices.sort(key=lambda each: each.failed_at or failed_at)
@@ -56,12 +58,19 @@ def renewal_failed(step: Step, failure: RenewalFailed) -> None:
     if opens:
         _open_episode(state, failure, failed_at)
     step.episode.owed += failure.amount
+    step.episode.review_asked |= failure.review
+    state.plan = failure.plan or state.plan
     why = (
         f"The renewal of {money(failure.amount, failure.currency)} failed"
         f"{f' ({failure.decline_code})' if failure.decline_code else ''}."
     )
     about = {"invoice_id": invoice.id, "amount": failure.amount, "currency": failure.currency}
-    then = f"Policy {failure.policy.name} applies." if opens else "It joins the open episode."
+    chosen_by = f", by {failure.policy.chosen_by}" if failure.policy.chosen_by else ""
+    then = (
+        f"Policy {failure.policy.name} applies{chosen_by}."
+        if opens
+        else "It joins the open episode."
+    )
     step.note("failure", f"{why} {then}", failure.decline_code, **about)
 
     blocked = _judge_method(step, failure, failed_at, opens=opens)
@@ -104,6 +113,7 @@ def _judge_method(step: Step, failure: RenewalFailed, failed_at: datetime, *, op
     untried = state.card_updated_at is not None and state.card_updated_at > failed_at - doubt
     if untried or (another and failed_at < (state.method_failed_at or failed_at)):
         step.note("card", "This failure was of an earlier payment method, not the present one.")
+        count_try(state, failed_at, on_this_method=False)
         take_old_decline(step, named, failure.decline_code, failure.advice_code)
         if untried and not state.block:
             state.wanted = "card"
@@ -111,6 +121,8 @@ def _judge_method(step: Step, failure: RenewalFailed, failed_at: datetime, *, op
     state.method_failed_at = max(failed_at, state.method_failed_at or failed_at)
     if failure.method and failure.method != state.method:
         use_method(state, failure.method)
+    count_try(state, failed_at, on_this_method=True)
+    keep_wait(state, advised_until(failure.advice_code, failed_at))
     if opens and state.block:
         step.note("blocked", f"No charge is made: {BLOCK_REASONS[state.block]}.", state.block)
     return take_decline(step, failure.decline_code, failure.advice_code, on_schedule=True)

@@ -5,10 +5,17 @@ from datetime import timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StrictBool,
+    TypeAdapter,
+    model_validator,
+)
 
 from dunning.rules.declines import DeclineClass
-from dunning.rules.fields import Code, Frozen, Id, Strict, at_key, suggest
+from dunning.rules.fields import Amount, Code, Currency, Frozen, Id, Strict, at_key, suggest
 from dunning.rules.times import Duration, shorten, spell
 
 MAX_STEPS = 50
@@ -28,6 +35,12 @@ class Policy(Frozen):
     paydays: tuple[int, ...] = ()
     notices: bool = True
     declines: Mapping[str, DeclineClass] = {}
+    # Always, never, or above an amount in each currency.
+    review: bool | Mapping[str, int] = False
+    review_timeout: Duration = timedelta(days=3)
+    fallback_plan: str | None = None
+    late_recovery: Literal["full", "prorate"] = "full"
+    chosen_by: str | None = None
 
 
 def _days(*counts: int) -> tuple[timedelta, ...]:
@@ -91,6 +104,17 @@ def _preset(name: str) -> str:
     return name
 
 
+_THRESHOLDS = TypeAdapter(dict[Currency, Amount])
+
+
+def _review(value: object) -> object:
+    if isinstance(value, dict):
+        return _THRESHOLDS.validate_python(value)
+    if value != "always" and not isinstance(value, bool):
+        raise ValueError("must be true, false, or amounts in minor units such as {USD = 50000}")
+    return bool(value)
+
+
 # TOML has no null, so `false` switches off what a preset sets.
 _Switchable = Annotated[Duration | None, BeforeValidator(lambda v: None if v is False else v)]
 _Offsets = Annotated[list[Duration], Field(max_length=MAX_STEPS), AfterValidator(_rising)]
@@ -113,6 +137,10 @@ class PolicySpec(Strict):
     paydays: Annotated[list[_Payday], Field(max_length=31)] = []
     notices: StrictBool = True
     declines: Annotated[dict[Code, DeclineClass], Field(max_length=200)] = {}
+    review: Annotated[StrictBool | dict[Currency, Amount], BeforeValidator(_review)] = False
+    review_timeout: Duration = timedelta(days=3)
+    fallback_plan: Id | None = None
+    late_recovery: Literal["full", "prorate"] = "full"
 
     def resolve(self, name: str) -> Policy:
         written = {key: getattr(self, key) for key in self.model_fields_set}
@@ -128,6 +156,12 @@ class PolicySpec(Strict):
             raise at_key("limited_until", f"ends before grace does, at {spell(policy.grace)}")
         if self.cancel_unpaid_after is not None and policy.on_exhausted != "unpaid":
             raise at_key("cancel_unpaid_after", 'applies only with on_exhausted = "unpaid"')
+        if self.fallback_plan and policy.on_exhausted != "unpaid" and not self.review:
+            raise at_key("fallback_plan", 'applies only with on_exhausted = "unpaid", or a review')
+        if self.review and policy.on_exhausted == "leave_open":
+            raise at_key("review", "has no ending to hold, since the policy leaves it open")
+        if not self.review_timeout:
+            raise at_key("review_timeout", "must be longer than zero")
         deadline = policy.retries[-1]
         if self.reminders and self.reminders[-1] > deadline and policy.on_exhausted != "leave_open":
             raise at_key(
@@ -143,24 +177,3 @@ def _choice(value: Any) -> Any:
 
 
 PolicyChoice = Annotated[str | PolicySpec | None, BeforeValidator(_choice)]
-
-
-class PolicyFile(Strict):
-    policies: dict[Id, PolicySpec] = {}
-
-
-class Policies:
-    """The named policies of one installation, on top of the presets."""
-
-    def __init__(self, file: PolicyFile | None = None, fallback: str = "three_weeks") -> None:
-        written = file.policies if file else {}
-        self.named = {**PRESETS, **{name: spec.resolve(name) for name, spec in written.items()}}
-        self.named.setdefault("default", PRESETS[fallback])
-
-    def choose(self, choice: str | PolicySpec | None) -> Policy:
-        if isinstance(choice, PolicySpec):
-            return choice.resolve("custom")
-        name = "default" if choice is None else choice.strip()
-        if name not in self.named:
-            raise ValueError(f"{shorten(name)} is not a policy; {suggest(name, self.named)}")
-        return self.named[name]

@@ -3,9 +3,10 @@
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from dunning.rules import inputs
+from dunning.rules.catalogue import Interval, Policies
 from dunning.rules.fields import (
     Amount,
     Code,
@@ -24,6 +25,7 @@ from dunning.rules.times import Duration
 MAX_INPUTS = 1000
 
 _FAILURE_KEYS = {"amount", "currency", "decline_code", "advice_code", "failed_at", "method"}
+_FAILURE_KEYS |= {"plan", "interval", "period_end", "review"}
 # For each type of input, the keys it must have and the keys it may have.
 _KEYS: dict[str, tuple[set[str], set[str]]] = {
     "renewal_failed": (set(), {"invoice_id", *_FAILURE_KEYS}),
@@ -34,6 +36,7 @@ _KEYS: dict[str, tuple[set[str], set[str]]] = {
     "reschedule": ({"to"}, set()),
     "extend_grace": ({"to"}, set()),
     "cancel": (set(), {"to"}),
+    "review": ({"decision"}, {"to", "plan"}),
 }
 
 
@@ -57,6 +60,9 @@ class ScenarioInput(Strict):
         "uncancel",
         "reschedule",
         "extend_grace",
+        "pause",
+        "resume",
+        "review",
     ]
     invoice_id: Id = "in_1"
     amount: Amount = 2900
@@ -66,6 +72,11 @@ class ScenarioInput(Strict):
     failed_at: Duration | None = None
     method: Code = "card"
     to: Duration | None = None
+    plan: Id | None = None
+    interval: Interval | None = None
+    period_end: Duration | None = None
+    review: StrictBool = False
+    decision: inputs.Decision | None = None
 
     @model_validator(mode="after")
     def _keys_fit_type(self) -> Self:
@@ -80,13 +91,15 @@ class ScenarioInput(Strict):
 
     def command(self, start: datetime, timezone: str, policy: Policy) -> inputs.Command:
         to = None if self.to is None else start + self.to
+        failed_at = start + (self.at if self.failed_at is None else self.failed_at)
         fields = {
             **dict(self),
             "customer_id": "cus_1",
             "policy": policy,
             "timezone": timezone,
             "method": Method(kind=self.method),
-            "failed_at": start + (self.at if self.failed_at is None else self.failed_at),
+            "failed_at": failed_at,
+            "period": (failed_at, start + self.period_end) if self.period_end else None,
             "at": start + self.at if self.type == "card_updated" else to,
             "until": to,
         }
@@ -108,3 +121,8 @@ class Scenario(Strict):
         GatewayAnswer(answer="insufficient_funds")
     ]
     inputs: Annotated[list[ScenarioInput], Field(min_length=1, max_length=MAX_INPUTS)]
+
+    def policy_from(self, policies: Policies) -> Policy:
+        """Chosen as for a real failure, by the first one here."""
+        first = min(self.inputs, key=lambda item: (item.type != "renewal_failed", item.at))
+        return policies.match(self.policy, first.plan, first.interval, first.amount, first.currency)

@@ -81,13 +81,16 @@ def invoice_voided(step: Step, news: InvoiceVoided) -> None:
 def invoice_credited(step: Step, news: InvoiceCredited) -> None:
     invoice = _open_invoice(step, news.invoice_id)
     amount = min(news.amount, invoice.amount_due)
-    step.order("credit", invoice_id=invoice.id, amount=amount)
-    left = invoice.amount_due - amount
-    if not left:
-        invoice.status = "credited"
-    why = (
-        f"{money(amount, invoice.currency)} was credited, leaving {money(left, invoice.currency)}."
+    left = money(invoice.amount_due - amount, invoice.currency)
+    credit(
+        step, invoice, amount, f"{money(amount, invoice.currency)} was credited, leaving {left}."
     )
+
+
+def credit(step: Step, invoice: Invoice, amount: int, why: str) -> None:
+    step.order("credit", invoice_id=invoice.id, amount=amount)
+    if amount == invoice.amount_due:
+        invoice.status = "credited"
     _forgive(step, invoice, amount, "credit", why)
 
 

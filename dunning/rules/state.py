@@ -45,6 +45,8 @@ class Invoice(BaseModel):
     attempts: int = 0
     paid_by_attempt: str | None = None
     reported_paid: bool = False
+    period: tuple[datetime, datetime] | None = None
+    prorated: int = 0
 
 
 class Round(BaseModel):
@@ -88,20 +90,26 @@ class Episode(BaseModel):
     ended_by_decline: bool = False
     exhausted: bool = False
     cancel_unpaid_at: datetime | None = None
+    review_asked: bool = False
+    review_until: datetime | None = None
+    paused_at: datetime | None = None
+    # The plan that it keeps while unpaid, and whether the receivers have been told so.
+    fallback_plan: str | None = None
+    downgraded: bool = False
 
     currency: str
     first_decline_code: str | None = None
     owed: int = 0
     collected: int = 0
     forgiven: int = 0
-    outcome: Literal["open", "recovered", "unpaid", "left_open", "canceled"] = "open"
+    outcome: Literal["open", "review", "recovered", "unpaid", "left_open", "canceled"] = "open"
     ended_at: datetime | None = None
     recovered_by: str | None = None
 
     @property
     def deadline(self) -> datetime | None:
         """When the policy next ends something, if nothing is paid."""
-        return self.retries[-1] if self.retries else self.cancel_unpaid_at
+        return self.retries[-1] if self.retries else self.review_until or self.cancel_unpaid_at
 
     def retry_label(self, left: int) -> str:
         """The name of the scheduled retry that has `left` more after it."""
@@ -127,6 +135,14 @@ class Subscription(BaseModel):
     block: Block | None = None
     barred_methods: list[str] = []
     decline_code: str | None = None
+    plan: str | None = None
+
+    # The latest attempts, on any method and on this one, and what they allow.
+    tries: list[datetime] = []
+    method_tries: list[datetime] = []
+    method_waits_until: datetime | None = None
+    allowed_at: datetime | None = None
+    announced_wait: datetime | None = None
 
     invoices: list[Invoice] = []
     episode: Episode | None = None
@@ -167,7 +183,28 @@ class Subscription(BaseModel):
     def next_retry_at(self) -> datetime | None:
         """When a scheduled retry will really be made; a blocked method has none."""
         episode = self.episode
-        return episode.retries[0] if episode and episode.retries and not self.block else None
+        if not episode or not episode.retries or self.block or self.paused:
+            return None
+        return self.not_before(episode.retries[0])
+
+    def not_before(self, at: datetime) -> datetime:
+        return max(at, self.allowed_at or at)
+
+    @property
+    def paused(self) -> bool:
+        return self.episode is not None and self.episode.paused_at is not None
+
+    @property
+    def in_review(self) -> bool:
+        return self.episode is not None and self.episode.review_until is not None
+
+    @property
+    def fallback_plan(self) -> str | None:
+        return self.episode.fallback_plan if self.episode and self.status == "unpaid" else None
+
+    @property
+    def current_plan(self) -> str | None:
+        return (self.access == "limited" and self.fallback_plan) or self.plan
 
     @property
     def action(self) -> CallToAction | None:

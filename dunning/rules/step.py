@@ -92,6 +92,7 @@ class Step(BaseModel):
             "currency": state.currency,
             "next_retry_at": state.next_retry_at,
             "retry_count": episode.retry_count if episode else 0,
+            "plan": state.current_plan,
             "why": why,
         }
         self.note("event", why, event, data=data | extra)

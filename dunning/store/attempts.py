@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from dunning.gateways.protocol import Charge
+from dunning.rules import limits
 from dunning.rules.attempts import why_unwanted
 from dunning.rules.inputs import Answer
 from dunning.store import snapshots
-from dunning.store.database import Connection, Database
+from dunning.store.database import Connection, Database, lock_name
 
 
 @dataclass(frozen=True)
@@ -63,11 +64,40 @@ async def clear_to_send(
     return None if marked else "the attempt is closed"
 
 
-async def withdraw(
-    database: Database, attempt_id: str, why: str, settle: timedelta
-) -> Answer | None:
+async def take_allowance(
+    database: Database, charge: Charge, *, per_customer: bool
+) -> datetime | None:
+    """Count the attempt against its method, or return when the method may next be tried."""
+    if charge.payment_method_id is None:
+        return None
+    async with database.transaction() as db:
+        await lock_name(db, "method", charge.payment_method_id)
+        row = await db.fetchrow(
+            """
+            WITH others AS (
+                SELECT at, wait_until FROM method_tries
+                WHERE method_id = $1 AND source <> $2 AND (customer_id = $3 OR NOT $4)
+            ), counted AS (
+                INSERT INTO method_tries SELECT method_id, id, customer_id, started_at
+                FROM attempts WHERE id = $2 ON CONFLICT DO NOTHING
+            )
+            SELECT started_at, (SELECT max(wait_until) FROM others) AS wait_until,
+                   ARRAY(SELECT at FROM others ORDER BY at DESC LIMIT $5) AS tries
+            FROM attempts WHERE id = $2
+            """,
+            charge.payment_method_id,
+            charge.attempt_id,
+            charge.customer_id,
+            per_customer,
+            limits.PER_METHOD[0],
+        )
+    assert row is not None
+    bounds = (limits.free_at(row["tries"][::-1], limits.PER_METHOD), row["wait_until"])
+    return max((at for at in bounds if at and at > row["started_at"]), default=None)
+
+
+async def withdraw(database: Database, answer: Answer, settle: timedelta) -> Answer | None:
     """Close the attempt unsent, unless it was sent so lately that it may still arrive."""
-    answer = Answer(attempt_id=attempt_id, status="withdrawn", detail=why)
     async with database.connection() as db:
         stored = await db.fetchval(
             """
@@ -75,10 +105,17 @@ async def withdraw(
                 WHEN last_sent_at IS NULL OR last_sent_at < now() - $3::interval THEN $2::jsonb END)
             WHERE id = $1 RETURNING answer
             """,
-            attempt_id,
+            answer.attempt_id,
             answer.model_dump_json(),
             settle,
         )
+        if stored:
+            await db.execute(
+                "DELETE FROM method_tries USING attempts WHERE attempts.id = $1 AND source = $1"
+                " AND method_tries.method_id = attempts.method_id AND answer->>'status' = $2",
+                answer.attempt_id,
+                answer.status,
+            )
     return Answer.model_validate_json(stored) if stored else None
 
 
@@ -97,6 +134,13 @@ async def release(database: Database, answer: Answer, action_url: str | None) ->
             answer.model_dump_json() if final else None,
             answer.status == "pending",
         )
+        if wait := limits.WAITS.get(answer.advice_code or ""):
+            await db.execute(
+                "UPDATE method_tries SET wait_until = at + $2 FROM attempts WHERE attempts.id = $1"
+                " AND source = $1 AND method_tries.method_id = attempts.method_id",
+                answer.attempt_id,
+                wait,
+            )
         if action_url:
             await db.execute(
                 "UPDATE invoices SET action_url = $2 WHERE id = $1", invoice_id, action_url

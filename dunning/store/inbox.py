@@ -19,9 +19,10 @@ SIGNAL_WITHIN = timedelta(seconds=10)
 class Origin:
     actor: str
     reason: str | None = None
+    from_billing: bool = False
 
 
-API, STRIPE, CUSTOMER = Origin("api"), Origin("stripe"), Origin("customer")
+API, STRIPE, CUSTOMER = Origin("api"), Origin("stripe", from_billing=True), Origin("customer")
 
 
 async def store(
@@ -35,8 +36,9 @@ async def store(
     stored: bool = await db.fetchval(
         """
         WITH new AS (
-            INSERT INTO inputs (subscription_id, invoice_id, command, once, actor, reason)
-            VALUES ($1, $2, $3, $4, $6, $7)
+            INSERT INTO inputs
+                (subscription_id, invoice_id, command, once, actor, reason, from_billing)
+            VALUES ($1, $2, $3, $4, $6, $7, $8)
             ON CONFLICT (once) DO NOTHING RETURNING id
         ), counted AS (
             UPDATE subscriptions SET
@@ -52,6 +54,7 @@ async def store(
         SIGNAL_WITHIN,
         origin.actor,
         origin.reason,
+        origin.from_billing,
     )
     return stored
 

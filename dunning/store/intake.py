@@ -11,11 +11,13 @@ from dunning.errors import BusyError, ConflictError, InvalidError, NotFoundError
 from dunning.rules import inputs
 from dunning.rules.endings import cancel_if_asked
 from dunning.rules.inputs import CardUpdated, Command, InvoiceNews, Lever
+from dunning.rules.limits import advised_until
 from dunning.rules.machine import absorb, apply
 from dunning.rules.opening import check_fits
 from dunning.rules.policy import Policy
 from dunning.rules.state import Method
 from dunning.rules.step import RefusedError
+from dunning.rules.times import spell
 from dunning.schemas import Customer, RenewalFailure
 from dunning.store import inbox, snapshots
 from dunning.store.database import Connection, Database, lock_name
@@ -23,8 +25,36 @@ from dunning.store.relay import Wakeup
 from dunning.store.snapshots import Snapshot
 
 MAX_WAITING_INPUTS = 1000
+CLOCK_SKEW = timedelta(minutes=5)
+HORIZON = timedelta(days=3 * 366)
 LINKS_A_DAY = 3
 LINK_GAP = timedelta(minutes=10)
+
+
+def not_after(field: str, at: datetime | None, now: datetime, margin: timedelta) -> None:
+    if at and at > now + margin:
+        raise InvalidError(field, f"is more than {spell(margin)} in the future")
+
+
+def command_of(
+    failure: RenewalFailure, policy: Policy, timezone: str | None, now: datetime
+) -> inputs.RenewalFailed:
+    not_after("failed_at", failure.failed_at, now, CLOCK_SKEW)
+    return inputs.RenewalFailed(
+        invoice_id=failure.invoice_id,
+        customer_id=failure.customer.id,
+        amount=failure.amount,
+        currency=failure.currency,
+        failed_at=min(failure.failed_at or now, now),
+        policy=policy,
+        timezone=timezone or "UTC",
+        decline_code=failure.decline_code,
+        advice_code=failure.advice_code,
+        method=failure.payment_method.method() if failure.payment_method else None,
+        plan=failure.plan,
+        period=failure.period,
+        review=failure.review,
+    )
 
 
 class Intake:
@@ -59,20 +89,9 @@ class Intake:
             self.duplicate = True
             return
         timezone, card_update = await self.save_customer(failure.customer)
-        command = inputs.RenewalFailed(
-            invoice_id=invoice_id,
-            customer_id=failure.customer.id,
-            amount=failure.amount,
-            currency=failure.currency,
-            failed_at=min(failure.failed_at or self.now, self.now),
-            policy=policy,
-            timezone=timezone or "UTC",
-            decline_code=failure.decline_code,
-            advice_code=failure.advice_code,
-            method=failure.payment_method.method() if failure.payment_method else None,
-        )
+        command = command_of(failure, policy, timezone, self.now)
         waiting = await snapshots.lock(self.db, subscription_id)
-        await self._claim_invoice(failure)
+        await self._claim_invoice(failure, command)
         if card_update and card_update.at > command.failed_at:
             known = await snapshots.read_existing(self.db, subscription_id)
             if (known.informed(self.now).card_updated_at or command.failed_at) < card_update.at:
@@ -119,13 +138,13 @@ class Intake:
             customer_id,
             update.model_dump_json(),
         )
-        rows = await self.db.fetch(
-            "SELECT id FROM subscriptions WHERE customer_id = $1 AND status <> 'canceled'"
-            " ORDER BY id",
-            customer_id,
-        )
-        for row in rows:
-            await self.fact(row["id"], update)
+        for subscription_id, status in await self.subscriptions_of(customer_id):
+            if status != "canceled":
+                await self.fact(subscription_id, update)
+
+    async def subscriptions_of(self, customer_id: str) -> list[tuple[str, str]]:
+        select = "SELECT id, status FROM subscriptions WHERE customer_id = $1 ORDER BY id"
+        return [(row["id"], row["status"]) for row in await self.db.fetch(select, customer_id)]
 
     async def link_request(self, subscription_id: str) -> None:
         waiting = await snapshots.lock(self.db, subscription_id)
@@ -144,6 +163,9 @@ class Intake:
         await self._enqueue(subscription_id, inputs.LinkRequested(), waiting)
 
     async def lever(self, subscription_id: str, lever: Lever) -> None:
+        for field, value in lever:
+            if isinstance(value, datetime):
+                not_after(field, value, self.now, HORIZON)
         waiting = await self.db.fetchval(
             """
             SELECT pending_inputs FROM subscriptions
@@ -196,12 +218,15 @@ class Intake:
         update = row["card_update"]
         return row["timezone"], CardUpdated.model_validate_json(update) if update else None
 
-    async def _claim_invoice(self, failure: RenewalFailure) -> None:
+    async def _claim_invoice(self, failure: RenewalFailure, command: inputs.RenewalFailed) -> None:
         """Tie the invoice to its subscription, along with any news that overtook the failure."""
         await self.db.execute(
             """
             WITH invoice AS (
                 INSERT INTO invoices (id, subscription_id, action_url) VALUES ($1, $2, $3)
+            ), tried AS (
+                INSERT INTO method_tries
+                SELECT $5, $1, $4, $6, $7 WHERE $5::text IS NOT NULL ON CONFLICT DO NOTHING
             ), early AS (
                 UPDATE inputs SET subscription_id = $2
                 WHERE invoice_id = $1 AND subscription_id IS NULL RETURNING id
@@ -214,6 +239,9 @@ class Intake:
             failure.subscription_id,
             failure.action_url,
             failure.customer.id,
+            command.method and command.method.id,
+            command.failed_at,
+            advised_until(command.advice_code, command.failed_at),
         )
 
     async def _enqueue(

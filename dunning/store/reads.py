@@ -116,3 +116,15 @@ async def _place_events(db: Connection, up_to: int | None, limit: int | None) ->
         up_to,
         limit,
     )
+
+
+async def latest_entries(
+    database: Database, subscription_id: str, limit: int
+) -> list[TimelineEntry]:
+    async with database.connection() as db:
+        rows = await db.fetch(
+            "SELECT * FROM timeline WHERE subscription_id = $1 ORDER BY id DESC LIMIT $2",
+            subscription_id,
+            limit,
+        )
+    return [TimelineEntry(**row) for row in rows]

@@ -49,7 +49,7 @@ async def read(db: Connection, subscription_id: str, limit: int | None = None) -
     text = await db.fetchval(
         """
         WITH waiting AS (
-            SELECT id, command, invoice_id, actor FROM inputs
+            SELECT id, command, invoice_id, from_billing FROM inputs
             WHERE subscription_id = $1 AND applied_at IS NULL ORDER BY id LIMIT $2
         )
         SELECT json_build_object(
@@ -58,7 +58,7 @@ async def read(db: Connection, subscription_id: str, limit: int | None = None) -
             'more', coalesce(pending_inputs > $2, false),
             'inputs', ARRAY(
                 SELECT json_build_object(
-                    'id', id, 'command', command, 'from_billing', actor = 'stripe')
+                    'id', id, 'command', command, 'from_billing', from_billing)
                 FROM waiting ORDER BY id),
             'invoices', ARRAY(
                 SELECT record FROM invoices

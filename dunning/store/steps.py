@@ -92,9 +92,9 @@ WITH applied AS (
 ), episode AS (
     INSERT INTO episodes
         (subscription_id, number, policy, currency, owed, collected, forgiven, decline_code,
-         outcome, recovered_by, past_due_at, ended_at)
+         outcome, recovered_by, past_due_at, ended_at, customer_id)
     SELECT $1, number, policy->>'name', currency, owed, collected, forgiven, first_decline_code,
-           outcome, recovered_by, past_due_at, ended_at
+           outcome, recovered_by, past_due_at, ended_at, $4
     FROM json_to_recordset($10) AS new (
         number integer, policy json, currency text, owed bigint, collected bigint, forgiven bigint,
         first_decline_code text, outcome text, recovered_by text, past_due_at timestamptz,
@@ -105,9 +105,14 @@ WITH applied AS (
         ended_at = excluded.ended_at
 ), line AS (
     INSERT INTO timeline
-        (subscription_id, at, kind, why, value, invoice_id, attempt_id, amount, currency, input_id)
-    SELECT $1, at, kind, why, value, invoice_id, attempt_id, amount, currency, input_id
-    FROM json_populate_recordset(NULL::timeline, $11) WITH ORDINALITY ORDER BY ordinality
+        (subscription_id, at, kind, why, value, invoice_id, attempt_id, amount, currency, input_id,
+         actor, reason)
+    SELECT $1, at, kind, why, value, new.invoice_id, attempt_id, amount, currency, input_id,
+           inputs.actor, inputs.reason
+    FROM json_populate_recordset(NULL::timeline, $11) WITH ORDINALITY AS new
+    LEFT JOIN LATERAL (SELECT actor, reason FROM inputs WHERE id = new.input_id LIMIT 1) AS inputs
+        ON true
+    ORDER BY ordinality
 ), event AS (
     INSERT INTO events (subscription_id, sequence, type, at, data)
     SELECT $1, (data->>'sequence')::bigint, value, at, data

@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import APIRouter, FastAPI
 
 from dunning.schemas import Problem
-from dunning.web import commands, mailbox, queries, recovery
+from dunning.web import commands, console, mailbox, queries, recovery
 from dunning.web.gate import STRIPE_WEBHOOK, Gate
 from dunning.web.problems import answer_with_problems
 from dunning.web.services import Services, Wired
@@ -65,6 +65,7 @@ def create_app(services: Services) -> FastAPI:
 
         services.settings.need("stripe_webhook_secret", "Stripe shows it beside the endpoint")
         app.include_router(stripe_webhook.router)
+    console.install(app)
     if services.mailbox:
         app.include_router(mailbox.router)
     answer_with_problems(app)

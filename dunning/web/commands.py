@@ -1,6 +1,5 @@
 """The API's POST routes."""
 
-from datetime import datetime, timedelta
 from hashlib import sha256
 from typing import Annotated
 from urllib.parse import unquote
@@ -8,16 +7,13 @@ from urllib.parse import unquote
 from fastapi import APIRouter, BackgroundTasks, Depends, Header, Request
 
 from dunning import schemas
-from dunning.errors import InvalidError
 from dunning.rules import inputs
 from dunning.rules.fields import Id
-from dunning.rules.times import spell
 from dunning.schemas import Action, Receipt
-from dunning.store.intake import Intake
-from dunning.web.services import PathId, Services, Work
-
-CLOCK_SKEW = timedelta(minutes=5)
-HORIZON = timedelta(days=3 * 366)
+from dunning.store import customers, queue
+from dunning.store.forecast import forecast
+from dunning.store.inbox import Origin
+from dunning.web.services import PathId, RowId, Services, Wired, Work
 
 router = APIRouter(prefix="/v1")
 
@@ -27,22 +23,17 @@ class _Accept:
         self._request, self._later, self._key = request, later, key
         self.services: Services = request.app.state.services
 
-    async def __call__(self, work: Work) -> Receipt:
+    async def __call__(self, work: Work, by: Action = Action()) -> Receipt:
         scope = self._request.scope
         fingerprint = sha256(unquote(scope["path"]).encode() + scope["dunning.body"]).hexdigest()
-        return await self.services.accept(work, self._later, self._key, fingerprint)
+        origin = Origin(by.actor or "api", by.reason)
+        return await self.services.accept(work, self._later, self._key, fingerprint, origin)
 
-    async def lever(self, subscription_id: str, lever: inputs.Lever) -> Receipt:
-        async def work(intake: Intake) -> None:
-            for field, value in lever:
-                if isinstance(value, datetime):
-                    _not_after(field, value, intake.now, HORIZON)
-            await intake.lever(subscription_id, lever)
+    async def lever(self, subscription_id: str, lever: inputs.Lever, by: Action) -> Receipt:
+        return await self(lambda intake: intake.lever(subscription_id, lever), by)
 
-        return await self(work)
-
-    async def news(self, news: inputs.InvoiceNews) -> Receipt:
-        return await self(lambda intake: intake.invoice_news(news))
+    async def news(self, news: inputs.InvoiceNews, by: Action) -> Receipt:
+        return await self(lambda intake: intake.invoice_news(news), by)
 
 
 async def _accept(
@@ -56,24 +47,19 @@ async def _accept(
 Accept = Annotated[_Accept, Depends(_accept)]
 
 
-def _not_after(field: str, at: datetime, now: datetime, margin: timedelta) -> None:
-    if at > now + margin:
-        raise InvalidError(field, f"is more than {spell(margin)} in the future")
-
-
 @router.post("/renewal-failures", status_code=202)
 async def report_failure(failure: schemas.RenewalFailure, accept: Accept) -> Receipt:
     """Open an episode for a failed renewal, or add the invoice to the open one."""
+    policies = accept.services.policies
+    return await accept(lambda intake: intake.failure(failure, failure.policy_from(policies)))
 
-    async def work(intake: Intake) -> None:
-        _not_after("failed_at", failure.failed_at or intake.now, intake.now, CLOCK_SKEW)
-        try:
-            policy = accept.services.policies.choose(failure.policy)
-        except ValueError as error:
-            raise InvalidError("policy", str(error)) from None
-        await intake.failure(failure, policy)
 
-    return await accept(work)
+@router.post("/renewal-failures/check")
+async def check_failures(body: schemas.Rehearsal, services: Wired) -> schemas.Forecasts:
+    """Say what reporting each of these failures would do. Changes nothing."""
+    return schemas.Forecasts(
+        data=await forecast(services.database, services.policies, body.failures)
+    )
 
 
 @router.post("/subscriptions/{subscription_id:path}/update-card", status_code=202)
@@ -82,7 +68,7 @@ async def update_card(
 ) -> Receipt:
     """Report a new payment method. It is charged at once if anything is owed."""
     method = body.payment_method.method() if body.payment_method else None
-    return await accept(lambda intake: intake.card(subscription_id, method))
+    return await accept(lambda intake: intake.card(subscription_id, method), body)
 
 
 @router.post("/customers/{customer_id:path}/update-card", status_code=202)
@@ -91,7 +77,7 @@ async def update_customer_card(
 ) -> Receipt:
     """Report a new payment method for each of the customer's subscriptions."""
     method = body.payment_method.method() if body.payment_method else None
-    return await accept(lambda intake: intake.customer_card(customer_id, method))
+    return await accept(lambda intake: intake.customer_card(customer_id, method), body)
 
 
 @router.post("/invoices/{invoice_id:path}/paid", status_code=202)
@@ -99,31 +85,35 @@ async def mark_paid(
     invoice_id: PathId, accept: Accept, body: schemas.Payment = schemas.Payment()
 ) -> Receipt:
     """Report that the invoice was paid."""
-    return await accept.news(inputs.InvoicePaid(invoice_id=invoice_id, attempt_id=body.attempt_id))
+    return await accept.news(
+        inputs.InvoicePaid(invoice_id=invoice_id, attempt_id=body.attempt_id), body
+    )
 
 
 @router.post("/invoices/{invoice_id:path}/void", status_code=202)
 async def void(invoice_id: PathId, accept: Accept, body: Action = Action()) -> Receipt:
     """Report that the invoice is no longer owed."""
-    return await accept.news(inputs.InvoiceVoided(invoice_id=invoice_id))
+    return await accept.news(inputs.InvoiceVoided(invoice_id=invoice_id), body)
 
 
 @router.post("/invoices/{invoice_id:path}/credit", status_code=202)
 async def credit(invoice_id: PathId, accept: Accept, body: schemas.Credit) -> Receipt:
     """Lower what is owed. Send an Idempotency-Key: without one, a repeat credits again."""
-    return await accept.news(inputs.InvoiceCredited(invoice_id=invoice_id, amount=body.amount))
+    return await accept.news(
+        inputs.InvoiceCredited(invoice_id=invoice_id, amount=body.amount), body
+    )
 
 
 @router.post("/subscriptions/{subscription_id:path}/retry", status_code=202)
 async def retry(subscription_id: PathId, accept: Accept, body: Action = Action()) -> Receipt:
     """Charge now, without using up a scheduled retry."""
-    return await accept.lever(subscription_id, inputs.Retry())
+    return await accept.lever(subscription_id, inputs.Retry(), body)
 
 
 @router.post("/subscriptions/{subscription_id:path}/revoke", status_code=202)
 async def revoke(subscription_id: PathId, accept: Accept, body: Action = Action()) -> Receipt:
     """Cancel and remove access now. This is final."""
-    return await accept(lambda intake: intake.fact(subscription_id, inputs.Revoke()))
+    return await accept(lambda intake: intake.fact(subscription_id, inputs.Revoke()), body)
 
 
 @router.post("/subscriptions/{subscription_id:path}/cancel", status_code=202)
@@ -131,13 +121,13 @@ async def cancel(
     subscription_id: PathId, accept: Accept, body: schemas.Cancellation = schemas.Cancellation()
 ) -> Receipt:
     """Cancel and remove access at a given time. Retries go on until then."""
-    return await accept.lever(subscription_id, inputs.Cancel(at=body.at))
+    return await accept.lever(subscription_id, inputs.Cancel(at=body.at), body)
 
 
 @router.post("/subscriptions/{subscription_id:path}/uncancel", status_code=202)
 async def uncancel(subscription_id: PathId, accept: Accept, body: Action = Action()) -> Receipt:
     """Withdraw a cancellation that has not yet taken effect."""
-    return await accept.lever(subscription_id, inputs.Uncancel())
+    return await accept.lever(subscription_id, inputs.Uncancel(), body)
 
 
 @router.post("/subscriptions/{subscription_id:path}/reschedule", status_code=202)
@@ -145,7 +135,7 @@ async def reschedule(
     subscription_id: PathId, accept: Accept, body: schemas.Rescheduling
 ) -> Receipt:
     """Move the next retry, and later retries and reminders equally."""
-    return await accept.lever(subscription_id, inputs.Reschedule(at=body.at))
+    return await accept.lever(subscription_id, inputs.Reschedule(at=body.at), body)
 
 
 @router.post("/subscriptions/{subscription_id:path}/extend-grace", status_code=202)
@@ -153,4 +143,34 @@ async def extend_grace(
     subscription_id: PathId, accept: Accept, body: schemas.GraceExtension
 ) -> Receipt:
     """Move the end of full access, restoring it if it was lost."""
-    return await accept.lever(subscription_id, inputs.ExtendGrace(until=body.until))
+    return await accept.lever(subscription_id, inputs.ExtendGrace(until=body.until), body)
+
+
+@router.post("/subscriptions/{subscription_id:path}/pause", status_code=202)
+async def pause(subscription_id: PathId, accept: Accept, body: Action = Action()) -> Receipt:
+    """Stop the episode's clock: nothing is charged, mailed or taken away."""
+    return await accept.lever(subscription_id, inputs.Pause(), body)
+
+
+@router.post("/subscriptions/{subscription_id:path}/resume", status_code=202)
+async def resume(subscription_id: PathId, accept: Accept, body: Action = Action()) -> Receipt:
+    """Start the clock again, with everything later by the length of the pause."""
+    return await accept.lever(subscription_id, inputs.Resume(), body)
+
+
+@router.post("/subscriptions/{subscription_id:path}/review", status_code=202)
+async def review(subscription_id: PathId, accept: Accept, body: schemas.ReviewDecision) -> Receipt:
+    """Decide an ending that is held for a person."""
+    return await accept.lever(subscription_id, inputs.Review(**dict(body)), body)
+
+
+@router.post("/customers/{customer_id:path}/erase", status_code=202)
+async def erase_customer(customer_id: PathId, accept: Accept, body: Action = Action()) -> Receipt:
+    """Revoke the customer's subscriptions and remove their details. The money record stays."""
+    return await accept(lambda intake: customers.erase(intake, customer_id), body)
+
+
+@router.post("/flags/{flag_id}/resolve", status_code=202)
+async def resolve_flag(flag_id: RowId, accept: Accept, body: Action = Action()) -> Receipt:
+    """Take a flag off the review queue. This moves no money."""
+    return await accept(lambda intake: queue.resolve(intake, flag_id), body)

@@ -6,9 +6,10 @@ from fastapi import APIRouter, Query
 from pydantic import BeforeValidator
 
 from dunning import schemas
-from dunning.rules.fields import Id, blank_is_absent
+from dunning.report import Report, summarize
+from dunning.rules.fields import Id, Instant, blank_is_absent
 from dunning.rules.state import Status, Subscription
-from dunning.store import customers, reads
+from dunning.store import customers, episodes, queue, reads
 from dunning.views import view_of
 from dunning.web.services import PathId, Services, Wired
 from dunning.wording.story import Story
@@ -77,3 +78,17 @@ async def list_events(
 ) -> schemas.EventPage:
     """Every event, whether or not a webhook is set. Following `next` misses none."""
     return await reads.events(services.database, after, limit)
+
+
+@router.get("/queue")
+async def get_queue(services: Wired, limit: Limit = 200) -> schemas.Queue:
+    """What waits for a person, oldest first: endings to review, then flags."""
+    return await queue.waiting(services.database, limit)
+
+
+@router.get("/report")
+async def get_report(
+    services: Wired, since: Instant | None = None, until: Instant | None = None
+) -> Report:
+    """Figures for the episodes whose first failure is from `since` and before `until`."""
+    return summarize(await episodes.tallies(services.database, since, until))

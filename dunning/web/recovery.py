@@ -92,7 +92,7 @@ async def show(token: str, request: Request, services: Wired) -> Response:
     if left_with == state.card_version and checks < _RETURN_CHECKS:
         again = f"?card={left_with}&checks={checks + 1}"
         return visit.page("page_checking", lead="page_checking_lead", refresh=2, onward=again)
-    if left_with is not None and left_with < state.card_version:
+    if left_with is not None and left_with < state.card_version and not state.wanted:
         title = "page_declined"
     else:
         title = title_key("ended" if state.status == "unpaid" else "payment_failed", state)

@@ -7,14 +7,14 @@ from typing import Annotated
 from urllib.parse import unquote
 
 from fastapi import BackgroundTasks, Depends, Request
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from dunning.gateways.choose import open_portal
 from dunning.gateways.portal import Portal
 from dunning.links import Links, load_links
 from dunning.mail.mailbox import Mailbox
+from dunning.rules.catalogue import Policies
 from dunning.rules.fields import Id
-from dunning.rules.policy import Policies
 from dunning.schemas import Receipt
 from dunning.settings import Settings
 from dunning.store.database import Database
@@ -84,3 +84,4 @@ async def _services(request: Request) -> Services:
 
 Wired = Annotated[Services, Depends(_services)]
 PathId = Annotated[Id, BeforeValidator(lambda value: unquote(value))]
+RowId = Annotated[int, Field(ge=0, le=2**53)]

@@ -68,13 +68,16 @@ class Story:
         if not state.in_arrears:
             ends = [say("will_cancel", date=say.moment(state.cancel_at))] if state.cancel_at else []
             return [say("access_full"), *ends]
+        if state.paused:
+            return [say("paused")]
         return [line for line in (self._next_attempt(), self._ending(), self._access()) if line]
 
     def _before_cancellation(self, at: datetime | None) -> bool:
         return at is not None and (self._state.cancel_at is None or at < self._state.cancel_at)
 
     def _next_attempt(self) -> str | None:
-        at = self._state.next_retry_at
+        state = self._state
+        at = state.allowed_at if state.wanted or state.round else state.next_retry_at
         if at and self._before_cancellation(at):
             return self._say("next_retry", date=self._say.date(at))
         return None if self._state.block == "manual" else self._say("no_retry")
@@ -94,6 +97,8 @@ class Story:
     def _access(self) -> str:
         say, state, episode = self._say, self._state, self._state.episode
         end = access_ends_at(state)
+        if state.access != "none" and end is None:
+            return say("access_full" if state.access == "full" else "access_limited")
         if state.access == "none" or end is None or episode is None:
             return say("access_paused" if state.in_arrears else "access_ended")
         if state.access == "limited":

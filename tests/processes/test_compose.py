@@ -43,6 +43,7 @@ async def test_the_commands_run_an_episode_and_stop_gracefully(servers, tmp_path
             "DUNNING_DATABASE_URL": await servers.new_database("template0"),
             "DUNNING_API_KEY": KEY,
             "DUNNING_GATEWAY": "http",
+            "DUNNING_TEMPORAL_UI_URL": "http://127.0.0.1",
             "TEMPORAL_ADDRESS": servers.temporal_address,
             "TEMPORAL_NAMESPACE": uuid4().hex,
         }

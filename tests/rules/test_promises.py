@@ -7,6 +7,7 @@ subscription must come to rest. The test keeps its own books and judges from tho
 from collections import Counter
 from datetime import UTC, datetime, timedelta
 from random import Random
+from typing import get_args
 
 import pytest
 
@@ -42,6 +43,13 @@ class Life:
             on_hard_decline=self.random.choice(["end", "wait"]),
             on_exhausted=self.random.choice(["cancel", "unpaid", "leave_open"]),
         ).resolve("random")
+        extras = {
+            "review": self.random.random() < 0.3,
+            "fallback_plan": self.random.choice([None, None, "free"]),
+            "late_recovery": self.random.choice(["full", "prorate"]),
+        }
+        self.policy = self.policy.model_copy(update=extras)
+        self.charged_at = []
 
     def some_time(self):
         return timedelta(minutes=self.random.choice([0, 1, 90, 1440, 2880, 20000]))
@@ -57,6 +65,8 @@ class Life:
             failed_at=self.now - self.some_time(),
             policy=self.policy,
             decline_code=pick(CODES),
+            advice_code=pick([None] * 6 + ["25", "28"]),
+            period=(self.now - timedelta(days=1), self.now + timedelta(days=30)),
             method=pick([None, None, Method(id="pm_0"), Method(kind="bank")]),
         )
         card = inputs.CardUpdated(at=self.now, method=pick([None, Method(id=f"pm_{pick('012')}")]))
@@ -71,6 +81,8 @@ class Life:
                 inputs.Uncancel(),
                 inputs.Reschedule(at=later),
                 inputs.ExtendGrace(until=later),
+                pick([inputs.Pause(), inputs.Resume(), inputs.Resume()]),
+                inputs.Review(decision=pick(get_args(inputs.Decision)), until=later, plan="free"),
                 pick(rare),
             ]
         )
@@ -87,6 +99,8 @@ class Life:
             return None
         if status in {"succeeded", "declined", "withdrawn"}:
             self.open_key = None
+        if status in {"succeeded", "declined"}:
+            self.charged_at.append(attempt.started_at)
         if status == "succeeded":
             self.collected[attempt.invoice_id] += 1
             self.settled.add(attempt.invoice_id)
@@ -138,6 +152,8 @@ class Life:
                 assert entry.invoice_id not in self.settled
                 assert state.in_arrears
                 assert state.block is None
+                assert not state.paused
+                assert sum(self.now - at < timedelta(days=1) for at in self.charged_at) < 10
                 assert state.attempt.method_id not in state.barred_methods
             if entry.kind == "notice":
                 assert self.open_key is None
@@ -149,12 +165,13 @@ class Life:
     def outages_cost_nothing(self, step, before, commands, answer):
         state = self.state
         assert not state.episode or state.episode.retry_count <= self.retries_answered
-        asked = before.cancel_at or any(c.type in {"cancel", "revoke"} for c in commands)
+        asked = before.cancel_at or any(c.type in {"cancel", "revoke", "review"} for c in commands)
         if state.status != before.status and state.status in {"unpaid", "canceled"} and not asked:
             assert self.open_key is None
             # However long the gap, the last word was a real decline or a method that cannot work.
             last_chance_used = state.block or (answer and answer.status == "declined")
-            assert last_chance_used or before.status == "unpaid" or state.episode.ended_by_decline
+            waited = before.status == "unpaid" or before.in_review or before.paused
+            assert last_chance_used or waited or state.episode.ended_by_decline
 
     def explained(self, step):
         for entry in step.entries:
@@ -173,6 +190,7 @@ class Life:
                 self.now = min(self.now, wake.at)
             commands = [self.command() for _ in range(self.random.choice([0, 0, 1, 1, 3]))]
             self.step(commands + commands[:1] * self.random.randrange(2), self.answer(faults=1))
+        self.step([inputs.Resume()], None)
         for _ in range(200):
             wake = next_wake(self.state)
             if not self.state.attempt and not wake:
@@ -194,7 +212,9 @@ def test_the_promises_hold(block):
         except AssertionError as error:
             error.add_note(f"seed {seed}")
             raise
-        assert life.state.status == "active" or life.state.access == "none"
+        expected = {"active": "full"}.get(life.state.status, "none")
+        assert life.state.access == ("limited" if life.state.fallback_plan else expected)
         seen += life.seen
     reached = ["status active", "status unpaid", "status canceled", "flag refund", "withdrawn None"]
+    reached += ["review waiting", "wait None", "lever resume"]
     assert all(seen[kind] for kind in reached), "the lives are too tame to show anything"

@@ -25,6 +25,8 @@ CASES = {
             at("11d", "cancel", to="20d"),
         ],
     ),
+    "review runs out": ({"preset": "three_days", "review": True}, ["do_not_honor"], []),
+    "downgrade": ({"preset": "one_week", "fallback_plan": "free"}, ["do_not_honor"], []),
     "several invoices": (
         "three_weeks",
         ["do_not_honor", "succeeded", "do_not_honor", "succeeded"],

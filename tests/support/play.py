@@ -1,6 +1,6 @@
 """Short ways to write a scenario and read its timeline."""
 
-from dunning.rules.policy import Policies
+from dunning.rules.catalogue import Policies
 from dunning.rules.scenario import Scenario
 from dunning.rules.simulator import simulate
 from dunning.rules.times import spell
@@ -17,7 +17,7 @@ def failed(time="0d", **keys):
 class Played:
     def __init__(self, *inputs, **keys):
         self.scenario = Scenario.model_validate({"inputs": list(inputs), **keys})
-        self.timeline = simulate(self.scenario, Policies().choose(self.scenario.policy))
+        self.timeline = simulate(self.scenario, self.scenario.policy_from(Policies()))
 
     def entries(self, kind):
         return [entry for entry in self.timeline if entry.kind == kind]

@@ -28,6 +28,12 @@ async def run_dunning(*arguments, **options):
     return await asyncio.to_thread(dunning, *arguments, **options)
 
 
+def cli(service, *arguments):
+    """A command that works through a running service's API."""
+    settings = {"url": service.settings.url, "api_key": service.settings.need("api_key", "")}
+    return run_dunning(*arguments, env=environment(settings), input="")
+
+
 class Process:
     def __init__(self, arguments, env, log):
         self.arguments, self.env, self.log = [COMMAND, *map(str, arguments)], env, log

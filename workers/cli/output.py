@@ -1,7 +1,7 @@
 """Printing for people."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 import typer
 from rich import box
@@ -32,13 +32,25 @@ def console() -> Console:
     return made
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> Table:
+def printable(text: str) -> str:
+    """Outside text must not reach the terminal as escape codes."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def table(
+    headers: Sequence[str], rows: Iterable[Sequence[str | Text]], right: Container[str] = ()
+) -> Table:
     """The last column wraps, and the others keep their lines."""
     made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for header in headers:
-        made.add_column(header, no_wrap=header != headers[-1], overflow="fold")
+        made.add_column(
+            header,
+            no_wrap=header != headers[-1],
+            overflow="fold",
+            justify="right" if header in right else "left",
+        )
     for row in rows:
-        made.add_row(*row)
+        made.add_row(*(printable(cell) if isinstance(cell, str) else cell for cell in row))
     return made
 
 

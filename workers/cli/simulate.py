@@ -39,7 +39,7 @@ def simulate(
     scenario = read_toml(file, Scenario) if file else _never_paid(decline or "insufficient_funds")
     named = load_settings(**({"policies": policies} if policies else {})).load_policies()
     try:
-        chosen = named.choose(policy or scenario.policy)
+        chosen = named.choose(policy) if policy else scenario.policy_from(named)
     except ValueError as error:
         raise SetupError(f"policy: {error}") from None
     timeline = simulator.simulate(scenario, chosen)

@@ -127,6 +127,7 @@ async def running_stack(
             "gateway": given.gateway or ("http" if given.gateway_url else "sandbox"),
             "database_url": postgres.url,
             "url": url,
+            "temporal_ui_url": f"http://{HOST}:{ui_port}/namespaces/default",
             "public_url": given.public_url or url,
             "mail_from": given.mail_from or "Example <billing@example.com>",
         }

@@ -15,7 +15,7 @@ from dunning.rules.machine import absorb
 from dunning.rules.state import Subscription
 from dunning.schemas import PaymentMethod, RenewalFailure
 from dunning.settings import Settings
-from dunning.store import snapshots, stripe_events
+from dunning.store import customers, snapshots, stripe_events
 from dunning.store.database import Database
 from dunning.store.inbox import STRIPE
 from dunning.store.intake import Intake, open_intake
@@ -70,7 +70,7 @@ class Reconciler:
         await self.stop_retries(invoice)
         failure = _failure(view, invoice, intents, outcome, failed_at)
         async with open_intake(self._database, STRIPE) as intake:
-            await intake.failure(failure, self._policies.choose(None))
+            await intake.failure(failure, failure.policy_from(self._policies))
             if not intake.duplicate:
                 await self._start_following(intake, view, invoice, failure)
         await self._wake(intake)
@@ -127,7 +127,7 @@ class Reconciler:
             if not await intake.db.fetchval("SELECT true FROM subscriptions WHERE id = $1", id_):
                 return None
             if not view.customer.get("deleted"):
-                await intake.save_customer(shapes.contact_of(view.customer))
+                await customers.refresh(intake.db, shapes.contact_of(view.customer))
             await snapshots.lock(intake.db, id_)
             for command in await _differences(intake, view, card_details, unsent):
                 await intake.report(id_, command)
@@ -158,9 +158,10 @@ def _failure(
         amount=shapes.remaining(invoice),
         currency=invoice["currency"],
         customer=shapes.contact_of(view.customer, invoice),
-        failed_at=at or shapes.first_tried_at(invoice),
+        failed_at=min(at or shapes.first_tried_at(invoice), view.at),
         decline_code=outcome.decline_code if method else "no_payment_method",
         advice_code=outcome.advice_code,
+        **shapes.segment_of(view.subscription, invoice),
         payment_method=PaymentMethod(id=method, kind="bank_transfer" if by_hand else "card"),
     )
 

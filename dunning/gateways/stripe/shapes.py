@@ -3,11 +3,12 @@
 from contextlib import suppress
 from datetime import UTC, datetime
 from decimal import ROUND_CEILING, Decimal
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
 from dunning.gateways.protocol import Outcome
+from dunning.rules.catalogue import Interval
 from dunning.rules.declines import VISA_NEVER
 from dunning.rules.fields import parse_code
 from dunning.rules.money import exponent
@@ -97,6 +98,20 @@ def cancels_at(subscription: Json) -> datetime | None:
 
 def has_ended(subscription: Json) -> bool:
     return subscription["status"] in {"canceled", "incomplete_expired"}
+
+
+def segment_of(subscription: Json, invoice: Json) -> Json:
+    """The price, its interval and the period, as a failure's fields."""
+    item: Json = next(iter(dig(subscription, "items", "data") or []), {})
+    price = item.get("price") or item.get("plan") or {}
+    interval = dig(price, "recurring", "interval") or price.get("interval")
+    found = {"plan": id_of(price), "interval": interval if interval in get_args(Interval) else None}
+    # The invoice's own period is the one just ended; its lines have the one being paid for.
+    periods = [line["period"] for line in dig(invoice, "lines", "data") or [] if line.get("period")]
+    period = max(periods, key=lambda each: each["end"], default=None)
+    if period and period["start"] < period["end"]:
+        return found | {f"period_{edge}": time_of(period[edge]) for edge in ("start", "end")}
+    return found
 
 
 def contact_of(customer: Json, invoice: Json | None = None) -> Customer:

@@ -1,5 +1,8 @@
--- Who sent the input, and why. 'stripe' marks what Stripe already knows.
-ALTER TABLE inputs ADD COLUMN actor text NOT NULL DEFAULT 'api', ADD COLUMN reason text;
+-- Who sent the input and why, and whether the billing system knows it already.
+ALTER TABLE inputs
+    ADD COLUMN actor text NOT NULL DEFAULT 'api',
+    ADD COLUMN reason text,
+    ADD COLUMN from_billing boolean NOT NULL DEFAULT false;
 
 -- What the billing system has yet to be told, in order.
 CREATE TABLE orders (

@@ -1,0 +1,1 @@
+"""Reading a spreadsheet of failed renewals, as people really save them."""

@@ -1,0 +1,61 @@
+"""Amounts as a spreadsheet shows them. A wrong guess here would charge a thousandfold."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from dunning.rules.money import exponent, minor_units
+from dunning.rules.times import shorten
+
+_SIGNS = {"€": {"EUR"}, "£": {"GBP", "EGP", "GIP"}, "¥": {"JPY", "CNY"}, "₹": {"INR"}, "₩": {"KRW"}}
+_SHAPE = re.compile(r"([^\d.,()-]*)([\d.,' ]*\d)([^\d()-]*)")
+_UNCLEAR = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+
+
+def _split(text: str) -> tuple[str, str]:
+    """The digits with their separators, and any currency sign or code around them."""
+    plain = unicodedata.normalize("NFKC", text).replace("\u2019", "'").replace("\u2212", "-")
+    shape = _SHAPE.fullmatch(plain.removeprefix("'").strip())
+    if shape is None:
+        raise ValueError(f"{shorten(text)} is not an amount of zero or more")
+    return shape[2].strip(), (shape[1] + shape[3]).strip(" +")
+
+
+def _decimal_mark(digits: str) -> str | None:
+    """What this number alone shows the decimal mark to be."""
+    marks = re.findall("[.,]", digits)
+    if not marks or _UNCLEAR.fullmatch(digits):
+        return None
+    return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
+
+
+def common_mark(texts: Iterable[str]) -> str | None:
+    """The decimal mark on which every amount that shows one agrees."""
+    marks = set()
+    for text in texts:
+        try:
+            marks.add(_decimal_mark(_split(text)[0]))
+        except ValueError:
+            continue
+    marks.discard(None)
+    return marks.pop() if len(marks) == 1 else None
+
+
+def read_amount(text: str, currency: str, files_mark: str | None) -> int:
+    digits, sign = _split(text)
+    dollars = sign.endswith("$") and not any(currency in codes for codes in _SIGNS.values())
+    if sign and sign.upper() != currency and currency not in _SIGNS.get(sign, ()) and not dollars:
+        raise ValueError(f"{shorten(text)} is not plainly an amount in {currency}")
+    mark = _decimal_mark(digits) or files_mark
+    if mark is None and (unclear := _UNCLEAR.fullmatch(digits)):
+        if exponent(currency):
+            raise ValueError(
+                f"the {unclear[1]!r} in {digits} could mark thousands or decimals; "
+                "pass --decimal point or --decimal comma"
+            )
+        mark = ".,".replace(unclear[1], "")
+    whole, _, fraction = digits.partition(mark or ".")
+    # Thousands, or the lakhs and crores of India.
+    if not re.fullmatch(r"\d*|\d{1,3}(?:([.,' ])\d{2,3})*(?:[.,' ]\d{3})", whole):
+        raise ValueError(f"{shorten(text)} is not an amount")
+    return minor_units(f"{re.sub('[^0-9]', '', whole)}.{fraction}", currency)

@@ -1,0 +1,52 @@
+"""What waits for a person."""
+
+from dunning.errors import NotFoundError
+from dunning.schemas import Queue, QueueItem
+from dunning.store.database import Database
+from dunning.store.intake import Intake
+
+
+async def waiting(database: Database, limit: int) -> Queue:
+    async with database.connection() as db:
+        rows = await db.fetch(
+            """
+            SELECT * FROM (
+                SELECT 'review' AS kind, e.subscription_id, line.at, line.why, e.currency,
+                       owed - collected - forgiven AS amount, NULL::bigint AS flag_id
+                FROM episodes AS e, LATERAL (
+                    SELECT at, why FROM timeline
+                    WHERE subscription_id = e.subscription_id AND kind = 'review'
+                    ORDER BY id DESC LIMIT 1) AS line
+                WHERE outcome = 'review'
+                UNION ALL
+                SELECT value, subscription_id, at, why, currency, amount, id FROM timeline AS t
+                WHERE kind = 'flag' AND resolved_at IS NULL
+                  AND (value <> 'unknown_attempt' OR EXISTS (
+                    SELECT FROM attempts WHERE id = t.attempt_id AND status = 'open'))
+            ) AS items ORDER BY flag_id IS NOT NULL, at LIMIT $1
+            """,
+            limit + 1,
+        )
+    return Queue(data=[QueueItem(**row) for row in rows[:limit]], has_more=len(rows) > limit)
+
+
+async def resolve(intake: Intake, flag_id: int) -> None:
+    resolved = await intake.db.fetchval(
+        """
+        WITH flag AS (
+            UPDATE timeline SET resolved_at = now()
+            WHERE id = $1 AND kind = 'flag' AND resolved_at IS NULL RETURNING *
+        )
+        INSERT INTO timeline (subscription_id, at, kind, value, why, invoice_id, actor, reason)
+        SELECT subscription_id, now(), 'resolved', value, 'Dealt with: ' || why, invoice_id, $2, $3
+        FROM flag RETURNING true
+        """,
+        flag_id,
+        intake.origin.actor,
+        intake.origin.reason,
+    )
+    if not resolved:
+        intake.duplicate = True
+        known = "SELECT true FROM timeline WHERE id = $1 AND kind = 'flag'"
+        if not await intake.db.fetchval(known, flag_id):
+            raise NotFoundError(f"there is no flag {flag_id}")

@@ -1,0 +1,169 @@
+"""The operators' controls through the real workflow, and the command line."""
+
+import asyncio
+import csv
+import json
+from datetime import UTC, datetime, timedelta
+
+from dunning import Customer
+from tests.support.processes import cli
+from tests.support.service import Driver
+from tests.support.waiting import until
+
+
+async def test_a_reviewed_downgrade_and_the_return_to_the_own_plan(service):
+    await service.fail(decline_code="lost_card", review=True, plan="pro")
+    [item] = (await service.client.queue()).data
+    assert (item.kind, item.subscription_id, item.amount) == ("review", service.id, 2900)
+    note = ["--actor", "support", "--reason", "long-standing account"]
+    done = await cli(service, "review", service.id, "downgrade", "--plan", "free", *note)
+    assert "is unpaid, access limited" in done.stdout, done.stderr
+    await service.closed()
+    assert (await service.client.queue()).data == []
+    await service.client.mark_paid("in_1")
+    await service.closed()
+    told = [(change["access"], change["plan"]) for change in service.merchant.benefits]
+    assert told == [("none", "pro"), ("limited", "free"), ("full", "pro")]
+
+    shown = json.loads((await cli(service, "show", service.id, "--json")).stdout)
+    [decision] = [entry for entry in shown["timeline"] if entry.get("value") == "downgrade"]
+    assert (decision["actor"], decision["reason"]) == ("support", "long-standing account")
+    assert "long-standing account" in (await cli(service, "show", service.id)).stdout
+
+
+async def test_a_late_recovery_is_prorated(service):
+    start = datetime.now(UTC).replace(hour=0, minute=0, second=0) - timedelta(days=20)
+    policy = {"preset": "two_weeks", "late_recovery": "prorate"}
+    period = {"period_start": start, "period_end": start + timedelta(days=30)}
+    await service.fail(failed_at=start, decline_code="expired_card", policy=policy, **period)
+    service.merchant.answer("succeeded")
+    await service.client.update_card(service.id)
+    await service.reaches(status="active")
+    [charge] = await service.timeline("charge")
+    left = (period["period_end"].date() - charge.at.date()).days
+    assert service.merchant.collected == [("in_1", 2900 * left // 30)]
+
+
+async def test_a_cards_allowance_is_shared_by_racing_subscriptions(service):
+    episodes = [Driver(service.client) for _ in range(10)]
+    for episode in episodes:
+        await episode.fail(invoice_id=episode.id)
+    await asyncio.gather(*(service.client.retry(episode.id) for episode in episodes))
+    states = [await episode.reaches(open_attempt_id=None) for episode in episodes]
+    assert len(service.merchant.requests) == 5, "ten failed renewals leave five of the fifteen"
+    waiting = [state for state in states if "card network" in state.outlook]
+    assert len(waiting) == 5
+
+    service.id = waiting[0].id
+    service.merchant.answer("succeeded")
+    await service.skip("29d")
+    assert ((await service.now()).status, service.merchant.collected) == ("past_due", [])
+    await service.skip("2d")
+    await service.reaches(status="active")
+
+
+async def test_an_advised_wait_holds_other_subscriptions_on_that_card(service):
+    await Driver(service.client).fail(invoice_id="other", advice_code="30")
+    await service.fail()
+    await service.client.retry(service.id)
+    await until(lambda: service.timeline("wait"))
+    assert service.merchant.requests == []
+
+
+async def test_a_match_rule_is_named_on_the_timeline(start_service, tmp_path):
+    (tmp_path / "p.toml").write_text('[[match]]\ninterval = "year"\npolicy = "two_weeks"')
+    service = await start_service(policies=tmp_path / "p.toml")
+    assert (await service.fail(interval="year")).policy == "two_weeks"
+    assert "match rule 1 (interval year)" in (await service.timeline("failure"))[0].why
+
+
+async def test_flags_wait_in_the_queue_until_settled_or_resolved(service):
+    service.merchant.answer("pending:succeeded")
+    await service.fail()
+    await service.client.retry(service.id)
+    await until(lambda: service.values("unknown"))
+    # Temporal skips no time while an activity is being retried, so the attempt is aged instead.
+    age = "UPDATE subscriptions SET state = jsonb_set(state, '{attempt,started_at}', $1)"
+    await service.sql(age, '"2020-01-01T00:00:00Z"')
+    await service.workflow.signal("input_accepted")
+    await until(lambda: service.values("flag"))
+    assert [item.kind for item in (await service.client.queue()).data] == ["unknown_attempt"]
+    await service.client.revoke(service.id)
+    await service.client.mark_paid("in_1", attempt_id=(await service.now()).open_attempt_id)
+    await service.taken_in()
+    [item] = (await service.client.queue()).data
+    assert (item.kind, item.amount) == ("refund", 2900)
+    assert (await cli(service, "resolve", item.flag_id)).returncode == 0
+    assert (await service.client.queue()).data == []
+
+
+async def test_erasing_cancels_and_leaves_only_the_money_record(mailing, inbox):
+    await mailing.fail(action_url="https://pay.example/Test")
+    await inbox.nth(1)
+    await mailing.client.pause(mailing.id, reason="Test Customer phoned")
+    await mailing.client.erase_customer("cus_1", actor="privacy")
+    await mailing.closed()
+    now = await mailing.now()
+    assert (now.status, now.access, now.amount_due) == ("canceled", "none", 2900)
+    assert len(inbox.messages) == 1
+    tables = await mailing.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")
+    stored = str([await mailing.sql(f"SELECT t::text FROM {name} AS t") for (name,) in tables])
+    assert "in_1" in stored
+    assert "Test" not in stored
+    assert "example.com" not in stored
+
+
+async def test_the_report_matches_figures_worked_out_by_hand(service):
+    client, now = service.client, datetime.now(UTC)
+
+    async def fail(name, amount, currency, days_ago, code, policy="three_weeks"):
+        ids = {
+            "subscription_id": service.id + name,
+            "invoice_id": name,
+            "customer": Customer(id=name),
+        }
+        at = now - timedelta(days=days_ago, hours=1)
+        await client.report_failure(
+            **ids, amount=amount, currency=currency, failed_at=at, decline_code=code, policy=policy
+        )
+        await service.taken_in()
+
+    service.merchant.answer("succeeded")
+    await fail("a", 1000, "USD", 3, "-1")  # its overdue retry succeeds
+    await fail("b", 2000, "USD", 1, "expired_card")
+    await client.credit("b", 500)
+    await client.update_card(service.id + "b")
+    await fail("c", 4000, "USD", 40, "expired_card")  # canceled
+    await fail("d", 300, "JPY", 35, "expired_card", "two_weeks")  # unpaid, then paid
+    await client.mark_paid("d")
+    await fail("e", 700, "JPY", 20, "expired_card", "two_weeks")  # unpaid
+    await fail("f", 8000, "USD", 0, "expired_card")  # open
+    await fail("g", 50, "JPY", 0, "expired_card")
+    await client.void("g")
+
+    async def settled():
+        report = await client.report()
+        return report if report.outcomes.get("open") == 1 else None
+
+    report = await until(settled)
+    assert [tuple(dict(row).values()) for row in report.money] == [
+        ("JPY", 700, 300, 0, 50),
+        ("USD", 8000, 2500, 4000, 500),
+    ]
+    assert report.outcomes == {"recovered": 3, "canceled": 1, "forgiven": 1, "open": 1, "unpaid": 1}
+    assert report.canceled_share == 1 / 6
+
+    def shares(rows):
+        return [(row.name, row.episodes, row.of) for row in rows]
+
+    assert shares(report.by_day) == [("1", 1, 3), ("3", 1, 3), ("30+", 1, 3)]
+    assert shares(report.by_decline_code) == [("expired_card", 2, 6), ("_1", 1, 1)]
+    assert shares(report.by_recovery) == [("card", 1, 3), ("payment", 1, 3), ("scheduled", 1, 3)]
+    assert (await client.report(since=now - timedelta(days=2))).episodes == 3
+
+    await service.sql("UPDATE episodes SET decline_code = '=1+1' WHERE decline_code = '_1'")
+    rows = list(csv.reader((await cli(service, "report", "--csv")).stdout.splitlines()))
+    assert ["money", "recovered", "25.00", "", "USD"] in rows
+    assert ["by_decline_code", "'=1+1", "1", "1", ""] in rows
+    assert "16.7% of the 6 closed" in (await cli(service, "report")).stdout
+    assert "80.00 USD" in (await cli(service, "list", "--status", "past_due")).stdout
