@@ -14,6 +14,8 @@ from dunning.gateways.stripe.orders import carry
 from dunning.gateways.stripe.reconcile import Reconciler
 from dunning.gateways.stripe.sync import Sync
 from dunning.rules.fields import faults
+from dunning.rules.state import Subscription
+from dunning.rules.step import Order
 from dunning.store import outbox, snapshots, stripe_events
 from dunning.store.database import Database
 from dunning.store.outbox import Lane
@@ -58,7 +60,7 @@ class StripeActivities:
             while lane.has_time and (order := await outbox.next_order(database, id_, lane.sent)):
                 try:
                     async with asyncio.timeout(20):
-                        done = await carry(self._api, state, order)
+                        done = await self._carry(state, order)
                     if done:
                         await outbox.note(database, id_, "stripe", order.action, done)
                 except StripeError as error:
@@ -69,6 +71,21 @@ class StripeActivities:
                 lane.sent = order.number
 
         return await work_lane(database, "orders", delivery, send)
+
+    async def _carry(self, state: Subscription, order: Order) -> str | None:
+        if order.action != "confirm":
+            return await carry(self._api, state, order)
+        await self._reconciler.confirm(state.id)
+        return None
+
+    async def check_before_mail(self, subscription_id: str) -> None:
+        """A payment's webhook may be late or lost, and nobody who has paid is asked to pay."""
+        try:
+            if not await self._reconciler.still_owed(subscription_id):
+                raise try_again("A payment is under way in Stripe.")
+        except StripeError as error:
+            if error.status != 404:
+                raise try_again(f"{error}.") from None
 
     @activity.defn(name="RepairStripe")
     async def repair(self) -> str:

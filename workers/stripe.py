@@ -1,9 +1,8 @@
 """What a worker adds for Stripe: its activities, and the schedule of the repair."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from datetime import timedelta
-from typing import Any
 
 from temporalio.client import (
     Client,
@@ -23,7 +22,7 @@ from dunning.gateways.stripe.sync import Sync
 from dunning.settings import Settings
 from dunning.store import stripe_events
 from dunning.store.database import Database
-from dunning.store.relay import Waker
+from workers.waking import TemporalWaker
 
 
 async def _schedule_repair(client: Client, task_queue: str, every: timedelta) -> None:
@@ -44,12 +43,12 @@ async def _schedule_repair(client: Client, task_queue: str, every: timedelta) ->
 
 @asynccontextmanager
 async def stripe_activities(
-    settings: Settings, database: Database, client: Client, waker: Waker
-) -> AsyncIterator[list[Callable[..., Any]]]:
+    settings: Settings, database: Database, client: Client
+) -> AsyncIterator[StripeActivities]:
     async with StripeApi(settings) as api:
         await stripe_events.connect(database)
         await _schedule_repair(client, settings.task_queue, settings.stripe_sync_every)
+        waker = TemporalWaker(client, database, settings.task_queue)
         reconciler = Reconciler(settings, database, api, waker)
         sync = Sync(database, api, reconciler, settings.gateway_limit or 10)
-        made = StripeActivities(database, api, reconciler, sync)
-        yield [made.take_in, made.tell, made.repair]
+        yield StripeActivities(database, api, reconciler, sync)

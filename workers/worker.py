@@ -49,7 +49,11 @@ def workflow_runner() -> SandboxedWorkflowRunner:
 
 
 async def _lanes(
-    settings: Settings, database: Database, mailer: Mailer | None, stack: AsyncExitStack
+    settings: Settings,
+    database: Database,
+    client: Client,
+    mailer: Mailer | None,
+    stack: AsyncExitStack,
 ) -> dict[str, Activities]:
     def caller() -> Caller:
         made = signed_caller(settings, RECEIVER_TIMEOUT_SECONDS)
@@ -63,12 +67,21 @@ async def _lanes(
         lanes["events"] = [WebhookActivities(database, caller(), settings.webhook_url).send_events]
     if (lanes or settings.gateway == "http") and not settings.signing_secret:
         log.warning("DUNNING_SIGNING_SECRET is not set, so receivers cannot verify our calls")
+    check = None
+    if settings.gateway == "stripe":
+        from workers.stripe import stripe_activities
+
+        stripe = await stack.enter_async_context(stripe_activities(settings, database, client))
+        lanes["orders"], check = (
+            [stripe.take_in, stripe.tell, stripe.repair],
+            stripe.check_before_mail,
+        )
     if mailer := mailer or smtp_mailer(settings):
         settings.need("public_url", "links in mail need the address at which customers reach us")
         postman = Postman(
             database, load_composer(settings), await load_links(settings, database), mailer
         )
-        lanes["mail"] = [NoticeActivities(database, postman).send_notice]
+        lanes["mail"] = [NoticeActivities(database, postman, check).send_notice]
     else:
         log.warning("DUNNING_SMTP_URL is not set, so customers get no mail")
     return lanes
@@ -114,13 +127,7 @@ async def running_worker(
         charger = Charger(database, gateway, settings)
         charges = ChargeActivities(charger)
         waker = TemporalWaker(client, database, settings.task_queue)
-        lanes = await _lanes(settings, database, mailer, stack)
-        if settings.gateway == "stripe":
-            from workers.stripe import stripe_activities
-
-            lanes["orders"] = await stack.enter_async_context(
-                stripe_activities(settings, database, client, waker)
-            )
+        lanes = await _lanes(settings, database, client, mailer, stack)
         watch = SearchAttributeWatch(client)
         await watch.refresh()
         ledger = LedgerActivities(Ledger(database, lanes), lambda: watch.present)

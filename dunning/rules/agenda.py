@@ -99,6 +99,9 @@ def _schedule(state: Subscription) -> list[Upcoming]:
         # No ending comes before this charge, so none is on the clock.
         why = "The card network allows it again."
         return [*due, Upcoming(at=state.allowed_at, label="Waiting charge", why=why)]
+    if episode.ask_again_at:
+        why = "The ending waits until the billing system confirms that it is still owed."
+        return [*due, Upcoming(at=episode.ask_again_at, label="Ask again", why=why)]
     if until := episode.review_until:
         why = f"Without a decision, {_ENDINGS[episode.policy.on_exhausted]}."
         due.append(Upcoming(at=until, label="Review runs out", why=why))

@@ -178,7 +178,7 @@ def _keep_waiting(step: Step, attempt: Attempt, answer: Answer) -> None:
 
 
 def _declined(step: Step, attempt: Attempt, answer: Answer) -> None:
-    state = step.state
+    state, step.confirmed = step.state, True
     # Without its round, the attempt has outlived its episode, and says nothing about a later one.
     belongs, state.round = state.round is not None, None
     code, about = answer.decline_code, _about(attempt)

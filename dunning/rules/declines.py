@@ -20,7 +20,7 @@ _CODES: dict[DeclineClass, str] = {
         expired_card incorrect_address incorrect_cvc incorrect_pin incorrect_zip invalid_cvc
         invalid_expiry_month invalid_expiry_year invalid_number invalid_pin
         new_account_information_available no_payment_method offline_pin_required
-        online_or_offline_pin_required pin_try_exceeded
+        online_or_offline_pin_required pin_try_exceeded unusable_payment_method
     """,
     "authenticate": """
         authentication_not_handled authentication_required invoice_payment_intent_requires_action

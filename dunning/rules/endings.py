@@ -1,9 +1,14 @@
 """How an episode ends without a payment."""
 
+from datetime import timedelta
+
+from dunning.rules.inputs import StillOwed
 from dunning.rules.money import money
 from dunning.rules.state import Access
 from dunning.rules.step import Step
 from dunning.rules.times import spell, when
+
+_ASK_EVERY = timedelta(hours=1)
 
 
 def cancel(step: Step, why: str, access: Access | None = None) -> None:
@@ -13,7 +18,7 @@ def cancel(step: Step, why: str, access: Access | None = None) -> None:
         state.wanted = state.round = None
         if episode:
             episode.retries, episode.reminders, episode.cancel_unpaid_at = [], [], None
-            episode.review_until = episode.paused_at = None
+            episode.review_until = episode.paused_at = episode.ask_again_at = None
             episode.outcome, episode.ended_at = "canceled", step.now
         step.owe_notice("ended")
         step.order("cancel")
@@ -31,17 +36,22 @@ def cut_off(step: Step, why: str) -> None:
 
 def cancel_if_asked(step: Step) -> None:
     if step.state.cancel_at and step.state.cancel_at <= step.now:
+        # One that was scheduled in the billing system is carried out there, without our word.
+        step.from_billing = step.state.billing_cancels
         cut_off(step, "The cancellation that was asked for takes effect.")
+        step.from_billing = False
 
 
 def end_if_due(step: Step) -> None:
     """End the episode once nothing is left to try. An attempt, open or waiting, holds that."""
-    state = step.state
+    state, episode = step.state, step.state.episode
+    if episode and episode.ask_again_at and (step.confirmed or episode.ask_again_at <= step.now):
+        episode.ask_again_at = None
     if state.attempt or state.round or state.wanted or state.paused or not state.in_arrears:
         return
     episode = step.episode
     if episode.review_until:
-        if episode.review_until <= step.now:
+        if episode.review_until <= step.now and _may_end(step):
             exhaust(step, f"Nobody reviewed it within {spell(episode.policy.review_timeout)}.")
     elif not episode.exhausted and (episode.ended_by_decline or not episode.retries):
         if episode.ended_by_decline:
@@ -53,11 +63,28 @@ def end_if_due(step: Step) -> None:
             episode.review_until = step.now + episode.policy.review_timeout
             held = f"The ending waits for a person until {when(episode.review_until)}"
             step.note("review", f"{why} {held}: {reason}.", "waiting")
-        else:
+        elif _may_end(step):
             exhaust(step, why)
-    if episode.cancel_unpaid_at and episode.cancel_unpaid_at <= step.now:
+    if episode.cancel_unpaid_at and episode.cancel_unpaid_at <= step.now and _may_end(step):
         assert episode.policy.cancel_unpaid_after is not None
         cancel(step, f"It stayed unpaid for {spell(episode.policy.cancel_unpaid_after)}.")
+
+
+def _may_end(step: Step) -> bool:
+    """Where the books are elsewhere, news of a payment may be late or lost, so we ask first."""
+    episode = step.episode
+    if step.confirmed or not episode.billed_elsewhere:
+        return True
+    if episode.ask_again_at is None:
+        episode.ask_again_at = step.now + _ASK_EVERY
+        step.order("confirm")
+        step.note("check", "Before it ends, the billing system is asked whether it is still owed.")
+    return False
+
+
+def still_owed(step: Step, _: StillOwed) -> None:
+    step.confirmed = True
+    step.note("check", "It is still owed, and no payment is under way.")
 
 
 def _why_review(step: Step) -> str | None:

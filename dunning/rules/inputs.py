@@ -107,13 +107,19 @@ class Review(Frozen):
     plan: str | None = None
 
 
+class StillOwed(Frozen):
+    """The billing system's answer when asked: nothing is paid, and no payment is under way."""
+
+    type: Literal["still_owed"] = "still_owed"
+
+
 class LinkRequested(Frozen):
     type: Literal["link_requested"] = "link_requested"
 
 
 InvoiceNews = InvoicePaid | InvoiceVoided | InvoiceCredited | InvoiceRestated
 Lever = Retry | Cancel | Uncancel | Reschedule | ExtendGrace | Pause | Resume | Review
-Command = RenewalFailed | CardUpdated | Revoke | LinkRequested | InvoiceNews | Lever
+Command = RenewalFailed | CardUpdated | Revoke | LinkRequested | StillOwed | InvoiceNews | Lever
 
 
 class Input(Frozen):

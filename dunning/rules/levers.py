@@ -63,7 +63,7 @@ def revoke(step: Step, lever: Revoke) -> None:
 def cancel(step: Step, lever: Cancel) -> None:
     _not_canceled(step)
     at = max(lever.at or step.now, step.now)
-    step.state.cancel_at = at
+    step.state.cancel_at, step.state.billing_cancels = at, step.from_billing
     if at > step.now:
         step.order("cancel_at", at=at)
     step.note("lever", f"The subscription is set to be canceled on {when(at)}.", "cancel")

@@ -7,7 +7,7 @@ from typing import Any
 from dunning.rules import levers, review, settling
 from dunning.rules.access import narrow_access
 from dunning.rules.attempts import flag_long_wait, start_attempt, take_answer
-from dunning.rules.endings import cancel_if_asked, end_if_due
+from dunning.rules.endings import cancel_if_asked, end_if_due, still_owed
 from dunning.rules.inputs import Answer, Command, Input, InvoicePaid
 from dunning.rules.methods import update_card
 from dunning.rules.notices import link_requested, release_notice
@@ -32,6 +32,7 @@ _HANDLERS: dict[str, Callable[[Step, Any], None]] = {
     "invoice_voided": settling.invoice_voided,
     "invoice_credited": settling.invoice_credited,
     "invoice_restated": settling.invoice_restated,
+    "still_owed": still_owed,
     "link_requested": link_requested,
     "retry": levers.retry,
     "revoke": levers.revoke,

@@ -58,6 +58,8 @@ def renewal_failed(step: Step, failure: RenewalFailed) -> None:
     if opens:
         _open_episode(state, failure, failed_at)
     step.episode.owed += failure.amount
+    step.episode.billed_elsewhere |= step.from_billing
+    step.confirmed |= step.from_billing
     step.episode.review_asked |= failure.review
     state.plan = failure.plan or state.plan
     why = (

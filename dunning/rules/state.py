@@ -90,6 +90,10 @@ class Episode(BaseModel):
     ended_by_decline: bool = False
     exhausted: bool = False
     cancel_unpaid_at: datetime | None = None
+    # A billing system with books of its own is asked before an automatic ending; until it answers,
+    # this is when to ask again.
+    billed_elsewhere: bool = False
+    ask_again_at: datetime | None = None
     review_asked: bool = False
     review_until: datetime | None = None
     paused_at: datetime | None = None
@@ -125,6 +129,7 @@ class Subscription(BaseModel):
     status: Status = "active"
     access: Access = "full"
     cancel_at: datetime | None = None
+    billing_cancels: bool = False
 
     method: Method = Method()
     # Rises with each change of method, so that a late decline is not held against a newer card.

@@ -46,7 +46,7 @@ class Order(Frozen):
     """A decision of ours that a billing system with books of its own must follow."""
 
     number: int
-    action: Literal["cancel", "cancel_at", "void", "credit", "paid"]
+    action: Literal["cancel", "cancel_at", "void", "credit", "paid", "confirm"]
     invoice_id: str | None = None
     amount: int = 0
     at: datetime | None = None
@@ -63,6 +63,8 @@ class Step(BaseModel):
     # The input being applied, which the entries it causes point back to.
     cause: int | None = None
     from_billing: bool = False
+    # The billing system has just said that the money is still owed.
+    confirmed: bool = False
 
     @property
     def episode(self) -> Episode:

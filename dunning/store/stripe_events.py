@@ -11,7 +11,15 @@ class News(Frozen):
     """Where to look, as an event says. What happened is read from the objects themselves."""
 
     event_id: Id
-    kind: Literal["failure", "invoice", "subscription", "customer", "default_card", "card_details"]
+    kind: Literal[
+        "failure",
+        "invoice",
+        "subscription",
+        "customer",
+        "default_card",
+        "card_details",
+        "card_reissued",
+    ]
     customer_id: Id
     object_id: Id
     at: datetime

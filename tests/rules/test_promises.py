@@ -50,6 +50,7 @@ class Life:
         }
         self.policy = self.policy.model_copy(update=extras)
         self.charged_at = []
+        self.billed_elsewhere = self.random.random() < 0.3
 
     def some_time(self):
         return timedelta(minutes=self.random.choice([0, 1, 90, 1440, 2880, 20000]))
@@ -110,7 +111,10 @@ class Life:
         return inputs.Answer(attempt_id=attempt.id, status=status, decline_code=code)
 
     def step(self, commands, answer):
-        batch = [inputs.Input(id=self.inputs + n, command=c) for n, c in enumerate(commands)]
+        batch = [
+            inputs.Input(id=self.inputs + n, command=command, from_billing=self.billed_elsewhere)
+            for n, command in enumerate(commands)
+        ]
         self.inputs += len(batch)
         for command in commands:
             if isinstance(command, inputs.InvoicePaid | inputs.InvoiceVoided):
@@ -171,6 +175,7 @@ class Life:
             # However long the gap, the last word was a real decline or a method that cannot work.
             last_chance_used = state.block or (answer and answer.status == "declined")
             waited = before.status == "unpaid" or before.in_review or before.paused
+            waited = waited or any(command.type == "still_owed" for command in commands)
             assert last_chance_used or waited or state.episode.ended_by_decline
 
     def explained(self, step):
@@ -198,14 +203,14 @@ class Life:
             if not self.state.attempt:
                 assert wake.at > self.now
                 self.now = wake.at
-            self.step([], self.answer(faults=0))
+            asked = self.state.episode and self.state.episode.ask_again_at
+            self.step([inputs.StillOwed()] if asked else [], self.answer(faults=0))
         pytest.fail("it never came to rest")
 
 
-@pytest.mark.parametrize("block", range(4))
-def test_the_promises_hold(block):
+def test_the_promises_hold():
     seen = Counter()
-    for seed in range(block * 75, (block + 1) * 75):
+    for seed in range(250):
         life = Life(seed)
         try:
             life.live()

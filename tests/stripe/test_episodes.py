@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from tests.stripe.conftest import Billing
 from tests.support.stripe import API_KEY, CLIENT_SECRET
 from tests.support.waiting import until
 
@@ -221,3 +222,99 @@ async def test_the_page_fetches_stripes_addresses_at_the_click(billing, stripe):
         now.customer_id,
         "payment_method_update",
     )
+
+
+@pytest.mark.parametrize("how", ["lost", "heard"])
+async def test_a_payment_that_we_have_not_heard_of_stops_mail_and_the_ending(
+    stripe, inbox, start_service, tmp_path, how
+):
+    policy = '[policies.default]\nretries = ["3s"]\nreminders = ["2s"]'
+    (tmp_path / "p.toml").write_text(policy)
+    service = await start_service(**stripe.settings, **inbox.settings, policies=tmp_path / "p.toml")
+    billing = Billing(service, stripe)
+    subscription = stripe.subscribe(service.id, "pm_expired_card")
+    invoice = stripe.renew(subscription)
+    stripe.after_call(
+        "POST", "invoices/in_1", lambda: stripe.pay(invoice, {"payment_method": "pm_debit"})
+    )
+    await billing.hear()
+    await until(lambda: service.timeline("check"))
+    assert ((await service.now()).status, inbox.messages) == ("past_due", [])
+
+    stripe.settle(invoice, "pm_debit")
+    if how == "heard":
+        await billing.hear()
+    await service.reaches(status="active")
+    await inbox.nth(1)
+    assert inbox.titles == ["Thank you, your payment arrived"]
+    assert subscription["status"] == "active"
+
+
+async def test_a_blocked_card_ends_once_stripe_confirms_the_debt(billing):
+    await billing.fail("pm_expired_card")
+    await billing.service.skip("14d10m")
+    await billing.service.reaches(status="unpaid")
+    assert len(await billing.service.timeline("check")) == 2
+
+
+async def test_the_echo_of_our_own_pin_does_not_hide_a_newer_card(billing, stripe):
+    await billing.fail(pinned=True)
+    stripe.new_default_card(billing.subscription, "pm_do_not_honor")
+    await billing.hear()
+    await until(lambda: billing.service.timeline("declined"))
+    stripe.new_default_card(billing.subscription, "pm_ok")
+    await billing.hear()
+    await billing.service.reaches(status="active")
+    assert stripe.tried == ["pm_do_not_honor", "pm_ok"]
+
+
+async def test_another_payments_failure_is_not_held_against_a_new_card(billing, stripe):
+    await billing.fail()
+    stripe.pay(billing.invoice, {"payment_method": "pm_debit"})
+    stripe.new_default_card(billing.subscription, "pm_ok")
+    await billing.hear()
+    await until(lambda: billing.service.timeline("unknown"))
+    stripe.settle(billing.invoice, "pm_debit", "invalid_account")
+    await billing.service.reaches(status="active")
+
+
+async def test_a_second_failure_does_not_hide_a_withdrawn_cancellation(billing, stripe):
+    await billing.fail()
+    stripe.change(billing.subscription, cancel_at=int(time.time()) + 86400)
+    await billing.hear()
+    billing.subscription["cancel_at"] = None
+    stripe.renew(billing.subscription, "in_2")
+    await billing.hear()
+    assert (await billing.service.now()).cancel_at is None
+
+
+@pytest.mark.parametrize(
+    ("card", "code"), [(None, "no_payment_method"), ("pm_no_mandate", "unusable_payment_method")]
+)
+async def test_a_removed_or_unusable_method_asks_the_customer_for_another(
+    billing, stripe, card, code
+):
+    await billing.fail()
+    customer = stripe.objects[billing.subscription["customer"]]
+    stripe.change(customer, invoice_settings={"default_payment_method": card})
+    await billing.hear()
+    await billing.service.reaches(blocked="replace", decline_code=code)
+    assert "pm_insufficient_funds" not in stripe.tried
+
+
+async def test_an_address_edit_does_not_unblock_a_stolen_card(billing, stripe):
+    await billing.fail("pm_stolen_card")
+    card = stripe.add("payment_method", "pm_stolen_card", customer=billing.subscription["customer"])
+    stripe.emit("payment_method.updated", card, {"billing_details": {"address": {}}})
+    await billing.hear()
+    assert ((await billing.service.now()).blocked, stripe.tried) == ("hard", [])
+
+
+async def test_a_lost_decline_is_replayed_though_the_card_has_been_pinned_since(billing, stripe):
+    await billing.fail()
+    stripe.faults.append("lost")
+    pin = {"default_payment_method": "pm_insufficient_funds"}
+    stripe.after_call("POST", "invoices/in_1/pay", lambda: billing.subscription.update(pin))
+    await billing.service.client.retry(billing.service.id)
+    await until(lambda: billing.service.timeline("declined"))
+    assert len(stripe.tried) == 1

@@ -39,6 +39,7 @@ async def test_only_failed_automatic_renewals_that_are_still_open_count(billing,
     stripe.renew(subscription, "in_mailed", collection_method="send_invoice")
     stripe.close(stripe.renew(subscription, "in_paid_since"), "paid", "invoice.paid")
     del stripe.objects[stripe.renew(subscription, "in_unknown")["id"]]
+    stripe.renew(subscription, "in_before_our_time", days_ago=9, attempt_count=3)
     stripe.renew(stripe.subscribe("sub_healthy", "pm_ok"), "in_healthy")
     stripe.emit("product.created", stripe.add("product"))
     await billing.hear()
@@ -98,7 +99,7 @@ async def test_the_schedule_repairs_and_only_a_person_adopts_older_failures(bill
     env = environment(stripe.settings | {"database_url": service.settings.need("database_url", "")})
     unasked = await run_dunning("stripe", "sync", env=env, input="")
     dry = await run_dunning("stripe", "sync", "--dry-run", "--yes", env=env)
-    assert "charges up to 2 at once" in dry.stdout
+    assert "charges up to 3. 2 have a retry overdue" in dry.stdout
     assert "1 are past the deadline" in dry.stdout
     assert "left alone" in unasked.stdout
     assert await invoices() == {"in_1", "missed"}

@@ -48,7 +48,7 @@ class Stripe:
         self.modern = modern
         self.objects, self.replies = {}, {}
         self.outbox, self.calls, self.tried, self.collected = [], [], [], []
-        self.faults = deque()
+        self.faults, self._hooks = deque(), {}
         self.key = API_KEY
         self.url = self.webhook_url = None
         self._numbers, self._random = count(1), Random(7)
@@ -65,6 +65,9 @@ class Stripe:
             "stripe_sync_every": "0s",
             "gateway_rate": 500,
         }
+
+    def after_call(self, method, path, then):
+        self._hooks[method, path] = then
 
     def add(self, kind, id_=None, **fields):
         id_ = id_ or f"{kind}_{next(self._numbers)}"
@@ -186,6 +189,8 @@ class Stripe:
             or self.objects[invoice["customer"]]["invoice_settings"]["default_payment_method"]
         )
         self.tried.append(card)
+        if card == "pm_no_mandate":
+            return error(400, code="payment_intent_mandate_invalid")
         if card and card.startswith("pm_debit"):
             self.objects[invoice["payment_intent"]].update(status="processing")
             return 200, self.shown(invoice)
@@ -212,6 +217,7 @@ class Stripe:
             status, body = copy.deepcopy(crashed or self._run(request.method, path, params))
             if key and status != 400:
                 self.replies[key] = (path, params), (status, body)
+        self._hooks.pop((request.method, path), lambda: None)()
         return JSONResponse({}, 502) if fault == "lost" else JSONResponse(body, status)
 
     def _run(self, method, path, params):

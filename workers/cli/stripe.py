@@ -46,7 +46,8 @@ def _describe(plan: "Plan", policy: Policy) -> str:
     if ages:
         due, late = (sum(age >= policy.retries[index] for age in ages) for index in (0, -1))
         lines += [
-            f"  Taking them over charges up to {due} at once, and the rest on schedule.",
+            f"  Taking them over charges up to {len(ages)}. {due} have a retry overdue and go",
+            "  at once, as does any whose card has changed; the rest wait for their schedule.",
             f"  {late} are past the deadline of policy {policy.name}, and end after that one try.",
         ]
     return "\n".join(lines)

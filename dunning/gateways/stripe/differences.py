@@ -25,20 +25,26 @@ class Seen(Frozen):
         )
 
 
-def new_method(before: Seen, now: Seen, *, default_is_new: bool) -> str | None:
+def new_method(before: Seen, now: Seen, our_pin: str | None, *, default_is_new: bool) -> str | None:
     """The method that the customer has just chosen, if any."""
-    if now.pinned != before.pinned:
+    if now.pinned != before.pinned and (now.pinned is None or now.pinned != our_pin):
         return now.pinned or now.default
     # The portal changes the customer's default, even while the subscription pins the old card.
     return now.default if default_is_new or now.default != before.default else None
 
 
-def card_change(
-    state: Subscription, chosen: str | None, at: datetime, *, reissued: bool = False
-) -> list[inputs.Command]:
-    if not state.in_arrears or chosen is None or (chosen == state.method.id) != reissued:
+def card_change(state: Subscription, chosen: str | None, at: datetime) -> list[inputs.Command]:
+    if not state.in_arrears or chosen in (None, state.method.id):
         return []
-    return [inputs.CardUpdated(at=at, method=Method(id=chosen), reissued=reissued)]
+    return [inputs.CardUpdated(at=at, method=Method(id=chosen))]
+
+
+def card_removal(
+    state: Subscription, before: Seen, now: Seen, at: datetime
+) -> list[inputs.Command]:
+    """A card that the customer has taken away is not ours to charge, though still attached."""
+    removed = (before.pinned or before.default) and not (now.pinned or now.default)
+    return [inputs.CardUpdated(at=at)] if removed and state.in_arrears else []
 
 
 def cancellation(state: Subscription, before: Seen, now: Seen) -> list[inputs.Command]:

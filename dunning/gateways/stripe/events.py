@@ -20,7 +20,7 @@ _KINDS = {
     "customer.deleted": "customer",
     "customer.source.updated": "card_details",
     "payment_method.updated": "card_details",
-    "payment_method.automatically_updated": "card_details",
+    "payment_method.automatically_updated": "card_reissued",
 }
 # `invoice.paid` covers the one that is left out.
 NEEDED_EVENTS = sorted(_KINDS.keys() - {"invoice.payment_succeeded"})
@@ -48,7 +48,7 @@ def news_of(event: Json) -> News | None:
         return None
     if kind == "customer" and changed & {"default_payment_method", "default_source"}:
         kind = "default_card"
-    if kind == "card_details" and not (changed & _CARD_DETAILS or "automatic" in event["type"]):
+    if kind == "card_details" and not changed & _CARD_DETAILS:
         return None
     if not customer_id or not object_id:
         return None

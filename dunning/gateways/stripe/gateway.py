@@ -8,7 +8,6 @@ from typing import TypeVar
 from dunning.gateways.protocol import Charge, Outcome
 from dunning.gateways.stripe import reading, shapes
 from dunning.gateways.stripe.api import Json, StripeApi, StripeError, path
-from dunning.gateways.stripe.reading import View
 from dunning.gateways.stripe.reconcile import Reconciler
 from dunning.rules.attempts import why_unwanted
 from dunning.settings import Settings
@@ -21,6 +20,16 @@ KEY_LIFETIME = timedelta(hours=24)
 
 def _unknown(detail: str) -> Outcome:
     return Outcome(status="unknown", detail=detail)
+
+
+# Not `pending`: it may not be ours, and then its failure says nothing about our method.
+_UNDER_WAY = _unknown("a payment of this invoice is under way")
+
+
+def _blames_the_method(error: StripeError) -> bool:
+    about = f"{error.error.get('param')} {error.error.get('code')}"
+    named = any(word in about for word in ("payment_method", "source", "mandate", "bank_account"))
+    return error.status in {400, 404} and named
 
 
 def _key(charge: Charge) -> str:
@@ -63,7 +72,7 @@ class StripeGateway:
             return Outcome(status="succeeded")
         outcome = reading.payment_outcome(await reading.payment_intents(self._api, invoice))
         if outcome and outcome.status == "pending":
-            return outcome
+            return outcome if charge.acknowledged else _UNDER_WAY
         if charge.acknowledged:
             return outcome or Outcome(status="declined")
         # A decline seen here may be an older one. Sending again has Stripe replay its own answer.
@@ -83,7 +92,7 @@ class StripeGateway:
             return _unknown("the invoice in Stripe does not match the ledger yet")
         outcome = reading.payment_outcome(await reading.payment_intents(self._api, invoice))
         if outcome and outcome.status == "pending":
-            return outcome
+            return _UNDER_WAY
 
         pinned = shapes.pinned_method(invoice) or shapes.pinned_method(view.subscription)
         usual = pinned or shapes.default_method(view.customer)
@@ -93,30 +102,34 @@ class StripeGateway:
         if state and method in state.barred_methods:
             return Outcome(status="declined", advice_code="do_not_try_again")
         await self._reconciler.stop_retries(invoice)
-        return await self._pay(charge, view, method if pinned or method != usual else None)
-
-    async def _pay(self, charge: Charge, view: View, method: str | None) -> Outcome:
-        """`method` is None where the customer's default is the only choice there is."""
-        field = "source" if method and method.startswith("src_") else "payment_method"
-        params: Json = {field: method} if method else {}
+        field = "source" if method.startswith("src_") else "payment_method"
         try:
-            if method and method != shapes.pinned_method(view.subscription):
+            if method != usual or (pinned and method != shapes.pinned_method(view.subscription)):
                 # Or the next renewal would go to the old card again.
+                await self._reconciler.note_pin(charge.subscription_id, method)
                 pin = {"default_payment_method": "", f"default_{field}": method}
                 await self._api.call("post", path("subscriptions", charge.subscription_id), **pin)
-            url = path("invoices", charge.invoice_id, "pay")
-            invoice = await self._api.call("post", url, idempotency_key=_key(charge), **params)
+            # The method is named unless the customer's default is the only choice there is.
+            forms: list[Json] = [{field: method}, {}]
+            invoice = await self._pay(charge, forms if pinned or method != usual else forms[::-1])
         except StripeError as error:
             if error.error.get("type") == "card_error":
                 return shapes.decline_of(error.error)
-            if error.status in {400, 404} and error.error.get("param") in {
-                field,
-                f"default_{field}",
-            }:
-                return Outcome(status="declined", decline_code="no_payment_method")
+            if _blames_the_method(error):
+                return Outcome(status="declined", decline_code="unusable_payment_method")
             # "Already paid" and "void" come without a code. The look-up reads the invoice for them.
             raise
         if invoice["status"] == "paid":
             return Outcome(status="succeeded")
         outcome = reading.payment_outcome(await reading.payment_intents(self._api, invoice))
         return outcome or _unknown("Stripe left the invoice open")
+
+    async def _pay(self, charge: Charge, forms: list[Json]) -> Json:
+        url, key = path("invoices", charge.invoice_id, "pay"), _key(charge)
+        try:
+            return await self._api.call("post", url, idempotency_key=key, **forms[0])
+        except StripeError as error:
+            if error.status != 400 or error.error.get("type") != "idempotency_error":
+                raise
+        # The key has been used, so this only replays: the first send was in the other form.
+        return await self._api.call("post", url, idempotency_key=key, **forms[1])

@@ -5,13 +5,12 @@ from datetime import UTC, datetime
 from hashlib import sha256
 
 from dunning.gateways.protocol import Outcome
-from dunning.gateways.stripe import differences, reading, shapes
+from dunning.gateways.stripe import differences, following, reading, shapes
 from dunning.gateways.stripe.api import Json, StripeApi, path
 from dunning.gateways.stripe.differences import Seen
+from dunning.gateways.stripe.following import CardNews, Remembered
 from dunning.gateways.stripe.reading import View
 from dunning.rules import inputs
-from dunning.rules.fields import Frozen
-from dunning.rules.machine import absorb
 from dunning.rules.state import Subscription
 from dunning.schemas import PaymentMethod, RenewalFailure
 from dunning.settings import Settings
@@ -21,12 +20,6 @@ from dunning.store.inbox import STRIPE
 from dunning.store.intake import Intake, open_intake
 from dunning.store.relay import Waker
 from dunning.store.stripe_events import News
-
-
-class Remembered(Frozen):
-    at: datetime
-    seen: Seen
-    card_details: str | None = None
 
 
 class Reconciler:
@@ -62,6 +55,11 @@ class Reconciler:
         invoice = await self._api.get("invoices", invoice_id)
         if not shapes.is_failed_renewal(invoice):
             return False
+        # Stripe's own retry of a failure from before our time is not for a webhook to take over.
+        retried = failed_at is not None and invoice.get("attempt_count", 1) > 1
+        since = await stripe_events.connected_since(self._database)
+        if retried and shapes.first_tried_at(invoice) < since:
+            return False
         view = await reading.read(self._api, shapes.subscription_of(invoice) or "", [])
         intents = await reading.payment_intents(self._api, invoice)
         outcome = reading.payment_outcome(intents) or Outcome(status="declined")
@@ -83,26 +81,60 @@ class Reconciler:
     ) -> None:
         now, id_ = Seen.of(view.subscription, view.customer), failure.subscription_id
         state = (await snapshots.read_existing(intake.db, id_)).informed(intake.now)
+        was_following = len(state.open_invoices) > 1
         chosen = shapes.pinned_method(invoice) or now.pinned or now.default
-        if state.method.kind != "bank_transfer":
+        if state.method.kind != "bank_transfer" and not was_following:
             for command in differences.card_change(state, chosen, intake.now):
                 await intake.report(id_, command)
-        # With no cancellation remembered, the next reading finds one that is already pending.
-        remembered = Remembered(at=view.at, seen=now.model_copy(update={"cancel_at": None}))
-        await _remember(intake, id_, remembered)
+        # What is remembered is what the ledger has acted on, so the next reading finds the rest.
+        before = await following.recall(intake.db, id_)
+        if before is None or not (was_following or state.cancel_at):
+            seen = now.model_copy(update={"cancel_at": None})
+            await following.remember(intake.db, id_, Remembered(at=view.at, seen=seen))
 
-    async def refresh(self, subscription_id: str, news: News | None = None) -> None:
+    async def refresh(self, subscription_id: str, news: News | None = None) -> list[Json]:
+        """Returns the invoices that it read."""
         async with self._database.connection() as db:
             snapshot = await snapshots.read_existing(db, subscription_id)
         state = snapshot.informed(datetime.now(UTC))
         # Of a healthy subscription, only its end is news.
         if not (state.open_invoices or state.cancel_at or (news and news.kind == "subscription")):
-            return
+            return []
         invoices = [await self._api.get("invoices", each.id) for each in state.open_invoices]
         details = None
-        if news and news.kind == "card_details" and news.object_id == state.method.id:
-            details = await self._card_details(news)
+        since = state.episode.past_due_at if state.episode else None
+        if news and since and news.object_id == state.method.id and news.at >= since:
+            details = CardNews(await self._card_details(news), news.kind == "card_reissued")
         await self.apply(await reading.read(self._api, subscription_id, invoices), details)
+        return invoices
+
+    async def still_owed(self, subscription_id: str) -> bool:
+        """Read Stripe afresh. False also while a payment that we did not start is under way."""
+        for invoice in await self.refresh(subscription_id):
+            outcome = reading.payment_outcome(await reading.payment_intents(self._api, invoice))
+            if invoice["status"] == "open" and outcome and outcome.status == "pending":
+                return False
+        return True
+
+    async def confirm(self, subscription_id: str) -> None:
+        if await self.still_owed(subscription_id):
+            async with open_intake(self._database, STRIPE) as intake:
+                await intake.report(subscription_id, inputs.StillOwed())
+            await self._wake(intake)
+
+    async def note_pin(self, subscription_id: str, method: str) -> None:
+        """Before we pin a method, so that the echo is not taken for the customer's choice."""
+        async with self._database.transaction() as db:
+            if await db.fetchval(
+                "SELECT true FROM stripe_seen WHERE subscription_id = $1", subscription_id
+            ):
+                await snapshots.lock(db, subscription_id)
+                await db.execute(
+                    "UPDATE stripe_seen SET seen = seen || jsonb_build_object('our_pin', $2::text)"
+                    " WHERE subscription_id = $1",
+                    subscription_id,
+                    method,
+                )
 
     async def _card_details(self, news: News) -> str:
         if news.object_id.startswith("pm_"):
@@ -116,7 +148,7 @@ class Reconciler:
         return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
     async def apply(
-        self, view: View, card_details: str | None = None, *, unsent: str | None = None
+        self, view: View, card: CardNews | None = None, *, unsent: str | None = None
     ) -> Subscription | None:
         """Report what differs, and return the state with that counted in.
 
@@ -129,7 +161,7 @@ class Reconciler:
             if not view.customer.get("deleted"):
                 await customers.refresh(intake.db, shapes.contact_of(view.customer))
             await snapshots.lock(intake.db, id_)
-            for command in await _differences(intake, view, card_details, unsent):
+            for command in await following.changes(intake, view, card, unsent):
                 await intake.report(id_, command)
             state = (await snapshots.read_existing(intake.db, id_)).informed(intake.now)
         await self._wake(intake)
@@ -163,69 +195,4 @@ def _failure(
         advice_code=outcome.advice_code,
         **shapes.segment_of(view.subscription, invoice),
         payment_method=PaymentMethod(id=method, kind="bank_transfer" if by_hand else "card"),
-    )
-
-
-async def _differences(
-    intake: Intake, view: View, card_details: str | None, unsent: str | None
-) -> list[inputs.Command]:
-    db, id_ = intake.db, view.subscription["id"]
-    snapshot = await snapshots.read_existing(db, id_)
-    step = absorb(snapshot.state, snapshot.inputs, intake.now)
-    state, commands = step.state, list[inputs.Command]()
-    # Before the invoices: a write-off that comes with a cancellation must not read as a recovery.
-    if state.status != "canceled":
-        if shapes.has_ended(view.subscription) or view.customer.get("deleted"):
-            commands.append(inputs.Revoke(tell_customer=state.in_arrears))
-        else:
-            commands += await _subscription_changes(intake, state, view, card_details)
-    waiting = bool(step.orders) or "orders" in snapshot.backlog
-    for invoice in view.invoices:
-        sent = await db.fetchval(
-            """
-            SELECT id FROM attempts WHERE invoice_id = $1 AND status IN ('open', 'succeeded')
-                AND first_sent_at IS NOT NULL AND id IS DISTINCT FROM $2
-            """,
-            invoice["id"],
-            unsent,
-        )
-        commands += differences.invoice_change(state, invoice, sent, orders_waiting=waiting)
-    return commands
-
-
-async def _subscription_changes(
-    intake: Intake, state: Subscription, view: View, card_details: str | None
-) -> list[inputs.Command]:
-    now = Seen.of(view.subscription, view.customer)
-    text = await intake.db.fetchval(
-        "SELECT seen FROM stripe_seen WHERE subscription_id = $1", state.id
-    )
-    before = Remembered.model_validate_json(text) if text else Remembered(at=view.at, seen=now)
-    commands: list[inputs.Command] = []
-    if card_details and card_details != before.card_details:
-        commands += differences.card_change(state, state.method.id, intake.now, reissued=True)
-    details = card_details or before.card_details
-    if view.at < before.at:
-        await _remember(intake, state.id, before.model_copy(update={"card_details": details}))
-        return commands
-
-    # Only its event shows that the default changed between the failure and our first reading.
-    episode, default_is_new = state.episode, False
-    if episode and (state.card_updated_at or episode.past_due_at) <= episode.past_due_at:
-        default_is_new = await stripe_events.default_card_changed(
-            intake.db, view.customer["id"], episode.past_due_at
-        )
-    chosen = differences.new_method(before.seen, now, default_is_new=default_is_new)
-    commands += differences.card_change(state, chosen, intake.now)
-    commands += differences.cancellation(state, before.seen, now)
-    await _remember(intake, state.id, Remembered(at=view.at, seen=now, card_details=details))
-    return commands
-
-
-async def _remember(intake: Intake, subscription_id: str, remembered: Remembered) -> None:
-    await intake.db.execute(
-        "INSERT INTO stripe_seen VALUES ($1, $2)"
-        " ON CONFLICT (subscription_id) DO UPDATE SET seen = excluded.seen",
-        subscription_id,
-        remembered.model_dump_json(),
     )

@@ -10,7 +10,8 @@ from dunning.errors import RejectedError
 from dunning.gateways.stripe import shapes
 from dunning.gateways.stripe.api import Json, StripeApi, StripeError
 from dunning.gateways.stripe.differences import Seen
-from dunning.gateways.stripe.reconcile import Reconciler, Remembered
+from dunning.gateways.stripe.following import Remembered
+from dunning.gateways.stripe.reconcile import Reconciler
 from dunning.rules.state import Subscription
 from dunning.store import stripe_events
 from dunning.store.database import Database
