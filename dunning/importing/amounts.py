@@ -15,6 +15,8 @@ _UNCLEAR = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 def _split(text: str) -> tuple[str, str]:
     """The digits with their separators, and any currency sign or code around them."""
     plain = unicodedata.normalize("NFKC", text).replace("\u2019", "'").replace("\u2212", "-")
+    if re.search(r"\d[Ee][+-]?\d", plain):
+        raise ValueError(f"{shorten(text)} may have been rounded; export amounts with all digits")
     shape = _SHAPE.fullmatch(plain.removeprefix("'").strip())
     if shape is None:
         raise ValueError(f"{shorten(text)} is not an amount of zero or more")

@@ -1,5 +1,6 @@
 """The `dunning` command. Each subcommand imports what it needs when it runs, to start quickly."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -38,6 +39,9 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not stop a command halfway.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (SetupError, DunningError) as error:

@@ -1,0 +1,1 @@
+"""Benchmarks and the fault run. They use real processes, on loopback only."""
