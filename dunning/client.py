@@ -16,7 +16,7 @@ from pydantic_core import to_jsonable_python
 
 from dunning import schemas
 from dunning.report import Report
-from dunning.rules.catalogue import Interval
+from dunning.rules.calendar import Interval
 from dunning.rules.inputs import Decision
 from dunning.rules.state import Status
 from dunning.schemas import Customer, EventPage, PaymentMethod, Receipt, SubscriptionPage
@@ -173,6 +173,38 @@ class _Commands(Generic[R]):
             review=review,
         )
         return self._submit(call)
+
+    def register(
+        self,
+        subscription_id: str,
+        *,
+        customer: Customer | Mapping[str, str],
+        amount: int,
+        currency: str,
+        interval: Interval,
+        current_period_end: datetime,
+        interval_count: int = 1,
+        trialing: bool = False,
+        payment_method: PaymentMethod | Mapping[str, str] | None = None,
+        policy: str | Mapping[str, Any] | None = None,
+        plan: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> R:
+        """Have the service run this subscription's renewals too."""
+        price = {"amount": amount, "currency": currency, "plan": plan, "policy": policy}
+        cycle = {"interval": interval, "interval_count": interval_count, "trialing": trialing}
+        payer = {"customer": customer, "payment_method": payment_method}
+        terms = {
+            "id": subscription_id,
+            "current_period_end": current_period_end,
+            **price,
+            **cycle,
+            **payer,
+        }
+        return self._submit(_post("/v1/subscriptions", idempotency_key, **terms))
+
+    def move_renewal(self, subscription_id: str, at: datetime, **note: Unpack[Note]) -> R:
+        return self._act(subscription_id, "move-renewal", note, at=at)
 
     def update_card(
         self,

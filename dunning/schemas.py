@@ -9,7 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_v
 
 from dunning.errors import InvalidError
 from dunning.rules.agenda import Upcoming
-from dunning.rules.catalogue import Interval, Policies
+from dunning.rules.calendar import MAX_COUNT, Interval
+from dunning.rules.catalogue import Policies
 from dunning.rules.fields import (
     Amount,
     Code,
@@ -109,11 +110,34 @@ class RenewalFailure(Strict):
             (self.period_start, self.period_end) if self.period_start and self.period_end else None
         )
 
-    def policy_from(self, policies: Policies) -> Policy:
-        try:
-            return policies.match(self.policy, self.plan, self.interval, self.amount, self.currency)
-        except ValueError as error:
-            raise InvalidError("policy", str(error)) from None
+
+class Registration(Strict):
+    id: Id
+    customer: Customer
+    amount: Amount
+    currency: Currency
+    interval: Interval
+    interval_count: Annotated[int, Field(strict=True, ge=1)] = 1
+    current_period_end: Instant
+    trialing: StrictBool = False
+    payment_method: PaymentMethod | None = None
+    policy: PolicyChoice = None
+    plan: Id | None = None
+
+    @model_validator(mode="after")
+    def _not_too_long(self) -> Self:
+        if self.interval_count > MAX_COUNT[self.interval]:
+            raise at_key("interval_count", "a period may last three years at most")
+        return self
+
+
+def policy_for(terms: RenewalFailure | Registration, policies: Policies) -> Policy:
+    try:
+        return policies.match(
+            terms.policy, terms.plan, terms.interval, terms.amount, terms.currency
+        )
+    except ValueError as error:
+        raise InvalidError("policy", str(error)) from None
 
 
 class Rehearsal(Strict):
@@ -209,6 +233,8 @@ class Subscription(Frozen):
     blocked: Block | None
     open_attempt_id: str | None
     plan: str | None = None
+    current_period_end: datetime | None = None
+    next_renewal_at: datetime | None = None
     paused: bool = False
     review_until: datetime | None = None
     outlook: str

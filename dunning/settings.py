@@ -102,6 +102,9 @@ class Settings(BaseSettings):
     support_email: Email | None = None
     templates: DirectoryPath | None = None
 
+    several_subscriptions: bool = False
+    renewal_reminders: bool = True
+
     console_password: SecretStr | None = None
     console_notice: str | None = None
     temporal_ui_url: WebAddress | None = None

@@ -3,6 +3,7 @@
 from dunning import schemas
 from dunning.rules.access import access_ends_at
 from dunning.rules.agenda import agenda, outlook
+from dunning.rules.renewals import next_renewal
 from dunning.rules.state import Subscription
 
 
@@ -28,6 +29,8 @@ def view_of(state: Subscription) -> schemas.Subscription:
         blocked=state.block if episode else None,
         open_attempt_id=state.attempt.id if state.attempt else None,
         plan=state.current_plan,
+        current_period_end=state.cycle.period_end if state.cycle else None,
+        next_renewal_at=next_renewal(state),
         paused=state.paused,
         review_until=episode.review_until if episode else None,
         outlook=outlook(state),

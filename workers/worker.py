@@ -15,6 +15,7 @@ from activities.benefits import BenefitActivities
 from activities.charge import ChargeActivities
 from activities.ledger import LedgerActivities
 from activities.notices import NoticeActivities
+from activities.renewals import RenewalActivities
 from activities.webhooks import WebhookActivities
 from dunning.charging import Charger
 from dunning.gateways.choose import choose_gateway, signed_caller
@@ -30,12 +31,13 @@ from workers.temporal import SearchAttributeWatch
 from workers.waking import TemporalWaker
 from workflows.contract import queue_for
 from workflows.episode import EpisodeWorkflow
+from workflows.renewal import RenewalWorkflow
 from workflows.stripe import StripeEventWorkflow, StripeRepairWorkflow
 
 log = logging.getLogger(__name__)
 
 RECEIVER_TIMEOUT_SECONDS = 15
-WORKFLOWS = (EpisodeWorkflow, StripeEventWorkflow, StripeRepairWorkflow)
+WORKFLOWS = (EpisodeWorkflow, RenewalWorkflow, StripeEventWorkflow, StripeRepairWorkflow)
 
 Activities = list[Callable[..., Any]]
 
@@ -79,7 +81,11 @@ async def _lanes(
     if mailer := mailer or smtp_mailer(settings):
         settings.need("public_url", "links in mail need the address at which customers reach us")
         postman = Postman(
-            database, load_composer(settings), await load_links(settings, database), mailer
+            database,
+            load_composer(settings),
+            await load_links(settings, database),
+            mailer,
+            renewal_reminders=settings.renewal_reminders,
         )
         lanes["mail"] = [NoticeActivities(database, postman, check).send_notice]
     else:
@@ -100,7 +106,7 @@ def _workers(
         client,
         task_queue=settings.task_queue,
         workflows=WORKFLOWS,
-        activities=[ledger.load, ledger.commit],
+        activities=[ledger.load, ledger.commit, *queues.pop(settings.task_queue)],
         workflow_runner=workflow_runner(),
         graceful_shutdown_timeout=patience,
     )
@@ -128,6 +134,8 @@ async def running_worker(
         charges = ChargeActivities(charger)
         waker = TemporalWaker(client, database, settings.task_queue)
         lanes = await _lanes(settings, database, client, mailer, stack)
+        clock = RenewalActivities(database, waker, settings.task_queue)
+        lanes["clock"] = [clock.set_clock, clock.ring]
         watch = SearchAttributeWatch(client)
         await watch.refresh()
         ledger = LedgerActivities(Ledger(database, lanes), lambda: watch.present)

@@ -9,9 +9,16 @@ from dunning.rules.state import Subscription
 from dunning.rules.step import Entry
 from dunning.rules.times import when
 
-_STATUS = {"active": "Active", "past_due": "Past due", "unpaid": "Unpaid", "canceled": "Canceled"}
+_STATUS = {
+    "trialing": "Trialing",
+    "active": "Active",
+    "past_due": "Past due",
+    "unpaid": "Unpaid",
+    "canceled": "Canceled",
+}
 _ACCESS = {"full": "full access", "limited": "limited access", "none": "no access"}
 _BENEFITS = {"full": "Restore benefits", "limited": "Limit benefits", "none": "Revoke benefits"}
+_LANES = {"orders": "Tell Stripe", "clock": "Set the renewal clock"}
 _UPCOMING_SHOWN = 7
 
 HELP = (
@@ -37,9 +44,7 @@ def summary(customer_id: str | None, owed: str | None) -> str:
 
 
 def lane_label(lane: str, state: Subscription) -> str:
-    if lane == "orders":
-        return "Carry the change to Stripe"
-    return _BENEFITS[state.access] if lane == "benefits" else f"Send {lane}"
+    return _BENEFITS[state.access] if lane == "benefits" else _LANES.get(lane, f"Send {lane}")
 
 
 def details(state: Subscription, recent: Sequence[Entry]) -> str:

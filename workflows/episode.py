@@ -10,6 +10,7 @@ from temporalio import workflow
 with workflow.unsafe.imports_passed_through():
     from activities.ledger import Load, Recorded
     from dunning import schemas
+    from dunning.rules import renewals
     from dunning.rules.agenda import next_wake, outlook
     from dunning.rules.inputs import CardUpdated
     from dunning.rules.machine import absorb, advance
@@ -107,8 +108,10 @@ class EpisodeWorkflow:
         )
 
     def _due(self) -> bool:
-        wake = next_wake(self._snapshot.state)
-        return wake is not None and wake.at <= self._alarm.now()
+        state, now = self._snapshot.state, self._alarm.now()
+        wake = next_wake(state)
+        # A renewal is seen here too, in case its clock was terminated and the relay started us.
+        return (wake is not None and wake.at <= now) or renewals.is_due(state, now)
 
     async def _read_inbox(self) -> None:
         self._news, cards = False, self._cards

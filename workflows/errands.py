@@ -23,6 +23,7 @@ _LANES = {
     "benefits": ("ChangeBenefits", timedelta(minutes=1)),
     "events": ("SendEvents", timedelta(minutes=10)),
     "mail": ("SendNotice", timedelta(minutes=10)),
+    "clock": ("SetRenewalClock", timedelta(minutes=1)),
     "orders": ("TellStripe", timedelta(minutes=10)),
 }
 _LONGEST_LOOK_UP_GAP = timedelta(minutes=15)

@@ -14,7 +14,7 @@ from dunning.mail.samples import samples
 from dunning.rules.state import Notice, Subscription
 from dunning.settings import Settings
 from dunning.store.customers import Contact
-from dunning.wording.story import Story
+from dunning.wording.story import RenewalStory, Story
 from dunning.wording.templates import environment
 from dunning.wording.voice import Wording, load_wording
 
@@ -44,7 +44,7 @@ class Composer:
         self, notice: Notice, state: Subscription, contact: Contact, link: str | None
     ) -> Letter:
         say = self.wording.voice(contact)
-        story = Story(say, state)
+        story = (RenewalStory if notice == "renewal" else Story)(say, state)
         name = " ".join("".join(c if c.isprintable() else " " for c in contact.name or "").split())
         title = say(title_key(notice, state))
         context = {

@@ -18,10 +18,16 @@ from dunning.store.outbox import Lane
 
 class Postman:
     def __init__(
-        self, database: Database, composer: Composer, links: Links, mailer: Mailer
+        self,
+        database: Database,
+        composer: Composer,
+        links: Links,
+        mailer: Mailer,
+        *,
+        renewal_reminders: bool,
     ) -> None:
         self._database, self._composer, self._links = database, composer, links
-        self._mailer = mailer
+        self._mailer, self._renewal_reminders = mailer, renewal_reminders
 
     async def deliver(self, subscription_id: str, lane: Lane) -> None:
         waiting = await notices.waiting(self._database, subscription_id, lane.wanted)
@@ -50,6 +56,8 @@ class Postman:
         lane.sent = lane.wanted
 
     async def _send(self, notice: Waiting, state: Subscription) -> tuple[str, str]:
+        if notice.kind == "renewal" and not self._renewal_reminders:
+            return "dropped", "was not sent: DUNNING_RENEWAL_REMINDERS is off"
         contact = await customers.contact(self._database, state.customer_id)
         if not contact.email:
             return "no_address", "was not sent: the customer has no email address"

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from dunning.rules import inputs
 from dunning.rules.agenda import next_wake
+from dunning.rules.calendar import REMINDER_BEFORE, Calendar
 from dunning.rules.machine import advance
 from dunning.rules.policy import PRESETS
 from dunning.rules.state import Method, Notice, Subscription
@@ -33,6 +34,18 @@ def _after(days: int, policy: str, code: str, kind: str = "card") -> Subscriptio
             return step.state
 
 
+def _renewing() -> Subscription:
+    now = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
+    terms = inputs.Registered(
+        customer_id="cus_sample",
+        amount=29000,
+        currency="USD",
+        calendar=Calendar(anchor=now + REMINDER_BEFORE, interval="year"),
+        policy=PRESETS["two_weeks"],
+    )
+    return advance(Subscription(id="sub_sample"), [inputs.Input(id=1, command=terms)], now).state
+
+
 def samples() -> dict[str, tuple[Notice, Subscription]]:
     failed = _after(0, "two_weeks", "insufficient_funds")
     paid = inputs.Input(id=2, command=inputs.InvoicePaid(invoice_id="in_sample"))
@@ -49,5 +62,6 @@ def samples() -> dict[str, tuple[Notice, Subscription]]:
         "ended-unpaid": ("ended", _after(7, "one_week", "do_not_honor")),
         "ended-canceled": ("ended", _after(21, "three_weeks", "do_not_honor")),
         "recovered": ("recovered", advance(failed, [paid], datetime.now(UTC)).state),
+        "renewal": ("renewal", _renewing()),
         "link": ("link", _after(90, "two_weeks", "expired_card")),
     }

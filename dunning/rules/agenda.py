@@ -6,6 +6,8 @@ from dunning.rules.access import next_loss
 from dunning.rules.attempts import flag_at
 from dunning.rules.fields import Frozen
 from dunning.rules.methods import BLOCK_REASONS
+from dunning.rules.money import money
+from dunning.rules.renewals import next_renewal
 from dunning.rules.state import Episode, Subscription
 from dunning.rules.times import when
 
@@ -31,6 +33,9 @@ def next_wake(state: Subscription) -> Upcoming | None:
 def agenda(state: Subscription) -> list[Upcoming]:
     """Everything that is planned, if nothing is paid."""
     planned = _schedule(state) + _clockwork(state)
+    if state.cycle and (at := next_renewal(state)):
+        price = money(state.cycle.amount, state.cycle.currency)
+        planned.append(Upcoming(at=at, label="Renewal", why=f"The next period costs {price}."))
     episode = state.episode
     if (
         episode
@@ -50,19 +55,23 @@ def outlook(state: Subscription) -> str:
         return f"{attempt.label} is {attempt.phase}. Nothing else is tried until it is settled."
     if state.status == "canceled":
         return "Canceled for good. Nothing more is charged."
-    if not state.in_arrears:
+    if not state.in_arrears and not state.due_invoice:
         return "Nothing is owed."
     if state.paused:
         return "Paused. Nothing is charged, mailed or taken away until it resumes."
     if state.in_review:
         return "Waiting for a person's review. A new card or a payment still recovers it."
-    if state.allowed_at and (state.wanted or state.round):
+    if state.allowed_at and _charge_waits(state):
         return f"A charge is waiting until the card network allows it, on {when(state.allowed_at)}."
     if state.block:
         return f"Waiting for the customer: {BLOCK_REASONS[state.block]}."
     if state.next_retry_at is None:
         return "No retries are left. A new card or a payment still recovers it."
     return "Waiting for the next retry. A new card is charged at once."
+
+
+def _charge_waits(state: Subscription) -> bool:
+    return bool(state.wanted or state.round or state.due_invoice) and not state.attempt
 
 
 def _time(upcoming: Upcoming) -> datetime:
@@ -89,16 +98,21 @@ def _clockwork(state: Subscription) -> list[Upcoming]:
 def _schedule(state: Subscription) -> list[Upcoming]:
     """What waits for an open attempt."""
     episode = state.episode
-    if episode is None or state.paused:
+    if state.paused:
         return []
+    waiting = []
+    if state.allowed_at and _charge_waits(state):
+        why = "The card network allows it again."
+        waiting.append(Upcoming(at=state.allowed_at, label="Waiting charge", why=why))
+    if episode is None:
+        return waiting
     due = [_retry(state, episode, index) for index in range(len(episode.retries))]
     for at in episode.reminders:
         label = "Final warning" if at == episode.reminders[-1] else "Reminder"
         due.append(Upcoming(at=at, label=label, why="The customer is asked to pay."))
-    if state.allowed_at and (state.wanted or state.round) and not state.attempt:
+    if waiting:
         # No ending comes before this charge, so none is on the clock.
-        why = "The card network allows it again."
-        return [*due, Upcoming(at=state.allowed_at, label="Waiting charge", why=why)]
+        return due + waiting
     if episode.ask_again_at:
         why = "The ending waits until the billing system confirms that it is still owed."
         return [*due, Upcoming(at=episode.ask_again_at, label="Ask again", why=why)]

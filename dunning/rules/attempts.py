@@ -8,9 +8,10 @@ from dunning.rules.inputs import Answer
 from dunning.rules.limits import advised_until, count_try, keep_wait
 from dunning.rules.methods import BLOCK_REASONS, take_decline, take_old_decline
 from dunning.rules.money import money
+from dunning.rules.opening import our_renewal_failed
 from dunning.rules.proration import prorate
 from dunning.rules.settling import collect
-from dunning.rules.state import Attempt, Round, Subscription
+from dunning.rules.state import Attempt, Invoice, Round, Subscription
 from dunning.rules.step import Step
 from dunning.rules.times import spell, when
 
@@ -26,10 +27,16 @@ _EXTRA_ROUNDS = {
 def start_attempt(step: Step) -> None:
     """Open the next attempt, if one is due and none is open."""
     state = step.state
-    if state.attempt or not state.in_arrears or state.paused:
+    if state.attempt or state.paused or state.status == "canceled":
+        return
+    if state.due_invoice and not state.round:
+        _charge_renewal(step, state.due_invoice)
+    if state.attempt or not state.in_arrears:
         return
     if state.block:
         state.wanted = state.round = None
+        if state.due_invoice:
+            _charge_renewal(step, state.due_invoice)
         _pass_blocked_retries(step)
         return
     retry_due = any(at <= step.now for at in step.episode.retries)
@@ -41,7 +48,14 @@ def start_attempt(step: Step) -> None:
     state.round = state.round or _next_round(step)
     prorate(step)
     if state.round:
-        _charge_oldest(step, state.round)
+        _charge(step, state.open_invoices[0], state.round)
+
+
+def _charge_renewal(step: Step, invoice: Invoice) -> None:
+    if step.state.block:
+        our_renewal_failed(step, invoice, None, current=True)
+    elif not _must_wait(step):
+        _charge(step, invoice, Round(trigger="renewal", label="Renewal", why="a period has begun"))
 
 
 def _must_wait(step: Step) -> bool:
@@ -80,10 +94,9 @@ def _next_round(step: Step) -> Round | None:
     return None
 
 
-def _charge_oldest(step: Step, round_: Round) -> None:
+def _charge(step: Step, invoice: Invoice, round_: Round) -> None:
     state = step.state
     assert state.customer_id is not None
-    invoice = state.open_invoices[0]
     invoice.attempts += 1
     key = sha256(f"{state.seed}\0{state.id}\0{invoice.id}\0{invoice.attempts}".encode())
     state.attempt = Attempt(
@@ -127,7 +140,7 @@ def why_unwanted(
         return "the episode was paused"
     invoice = state.invoice(attempt.invoice_id)
     assert invoice is not None
-    if invoice.status != "open":
+    if not invoice.owing:
         return f"the invoice is {invoice.status}"
     if invoice.amount_due != attempt.amount:
         return "the amount due changed"
@@ -157,8 +170,10 @@ def take_answer(step: Step, answer: Answer) -> None:
         # The round stays, so a retry that never reached the gateway is not used up.
         step.note("withdrawn", f"The charge was not made: {answer.detail}.", **_about(attempt))
         return
-    count_try(state, attempt.started_at, on_this_method=same_method)
-    if state.round and state.round.trigger == "scheduled" and not state.round.counted:
+    # The networks count failed renewals; a daily plan that is paid would otherwise hit the limit.
+    if (attempt.trigger, answer.status) != ("renewal", "succeeded"):
+        count_try(state, attempt.started_at, on_this_method=same_method)
+    if state.round and attempt.trigger == "scheduled" and not state.round.counted:
         state.round.counted = True
         step.episode.retry_count += 1
     if answer.status == "succeeded":
@@ -189,12 +204,16 @@ def _declined(step: Step, attempt: Attempt, answer: Answer) -> None:
     if code == "duplicate_transaction":
         reason = "The bank saw a like charge just before. Check that the invoice is really unpaid."
         step.flag("duplicate_transaction", reason, **about)
-    on_schedule = attempt.trigger == "scheduled"
+    on_schedule, invoice = attempt.trigger == "scheduled", state.invoice(attempt.invoice_id)
+    if invoice and invoice.status == "due" and state.status != "canceled":
+        if not current:
+            take_old_decline(step, attempt.method_id, code, answer.advice_code)
+        our_renewal_failed(step, invoice, answer, current=current)
+        return
     if not (belongs and current):
         take_old_decline(step, attempt.method_id, code, answer.advice_code)
     elif take_decline(step, code, answer.advice_code, on_schedule=on_schedule):
         step.owe_notice("action_needed")
-    invoice = state.invoice(attempt.invoice_id)
     if invoice and invoice.status == "open":
         step.emit("invoice.payment_failed", why, decline_code=code, **about)
 

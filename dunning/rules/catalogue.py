@@ -1,14 +1,13 @@
 """An installation's named policies, and which one a failure gets."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from dunning.rules.calendar import Interval
 from dunning.rules.fields import Amount, Currency, Id, Strict, at_key, suggest
 from dunning.rules.policy import PRESETS, Policy, PolicySpec
 from dunning.rules.times import shorten
-
-Interval = Literal["day", "week", "month", "year"]
 
 _ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 

@@ -47,7 +47,14 @@ def end_if_due(step: Step) -> None:
     state, episode = step.state, step.state.episode
     if episode and episode.ask_again_at and (step.confirmed or episode.ask_again_at <= step.now):
         episode.ask_again_at = None
-    if state.attempt or state.round or state.wanted or state.paused or not state.in_arrears:
+    if (
+        state.attempt
+        or state.round
+        or state.wanted
+        or state.due_invoice
+        or state.paused
+        or not state.in_arrears
+    ):
         return
     episode = step.episode
     if episode.review_until:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from dunning.rules.calendar import Calendar
 from dunning.rules.fields import Frozen
 from dunning.rules.policy import Policy
 from dunning.rules.state import Method
@@ -107,6 +108,30 @@ class Review(Frozen):
     plan: str | None = None
 
 
+class Registered(Frozen):
+    type: Literal["registered"] = "registered"
+    customer_id: str
+    amount: int
+    currency: str
+    calendar: Calendar
+    policy: Policy
+    trialing: bool = False
+    method: Method | None = None
+    plan: str | None = None
+
+
+class MoveRenewal(Frozen):
+    type: Literal["move_renewal"] = "move_renewal"
+    at: datetime
+
+
+class Tick(Frozen):
+    """The renewal workflow has rung."""
+
+    type: Literal["tick"] = "tick"
+    at: datetime
+
+
 class StillOwed(Frozen):
     """The billing system's answer when asked: nothing is paid, and no payment is under way."""
 
@@ -118,8 +143,18 @@ class LinkRequested(Frozen):
 
 
 InvoiceNews = InvoicePaid | InvoiceVoided | InvoiceCredited | InvoiceRestated
-Lever = Retry | Cancel | Uncancel | Reschedule | ExtendGrace | Pause | Resume | Review
-Command = RenewalFailed | CardUpdated | Revoke | LinkRequested | StillOwed | InvoiceNews | Lever
+Lever = Retry | Cancel | Uncancel | Reschedule | ExtendGrace | Pause | Resume | Review | MoveRenewal
+Command = (
+    RenewalFailed
+    | CardUpdated
+    | Revoke
+    | LinkRequested
+    | StillOwed
+    | Registered
+    | Tick
+    | InvoiceNews
+    | Lever
+)
 
 
 class Input(Frozen):

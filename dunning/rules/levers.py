@@ -62,7 +62,8 @@ def revoke(step: Step, lever: Revoke) -> None:
 
 def cancel(step: Step, lever: Cancel) -> None:
     _not_canceled(step)
-    at = max(lever.at or step.now, step.now)
+    cycle = step.state.cycle
+    at = max(lever.at or (cycle.period_end if cycle else step.now), step.now)
     step.state.cancel_at, step.state.billing_cancels = at, step.from_billing
     if at > step.now:
         step.order("cancel_at", at=at)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
-from dunning.rules import levers, review, settling
+from dunning.rules import levers, renewals, review, settling
 from dunning.rules.access import narrow_access
 from dunning.rules.attempts import flag_long_wait, start_attempt, take_answer
 from dunning.rules.endings import cancel_if_asked, end_if_due, still_owed
@@ -32,6 +32,9 @@ _HANDLERS: dict[str, Callable[[Step, Any], None]] = {
     "invoice_voided": settling.invoice_voided,
     "invoice_credited": settling.invoice_credited,
     "invoice_restated": settling.invoice_restated,
+    "registered": renewals.register,
+    "move_renewal": renewals.move_renewal,
+    "tick": renewals.tick,
     "still_owed": still_owed,
     "link_requested": link_requested,
     "retry": levers.retry,
@@ -77,11 +80,16 @@ def advance(
         take_answer(step, answer)
     cancel_if_asked(step)
     start_attempt(step)
+    if step.state.cycle:
+        # After what was already waiting, which may have been what held the renewal up.
+        renewals.renew_if_due(step)
+        start_attempt(step)
     flag_long_wait(step)
     end_if_due(step)
     narrow_access(step)
     _announce_retry_time(step)
     release_notice(step)
+    renewals.set_clock(step)
     return step
 
 

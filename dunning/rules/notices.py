@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import get_args
 
 from dunning.rules.inputs import LinkRequested
+from dunning.rules.renewals import next_renewal
 from dunning.rules.state import Notice, Subscription
 from dunning.rules.step import Step
 
@@ -15,6 +16,7 @@ _WHY: dict[Notice, str] = {
     "final_warning": "The policy's last reminder is due.",
     "reminder": "A reminder is due.",
     "link": "The customer is to get a new link.",
+    "renewal": "The customer is to be reminded that a long cycle renews soon.",
 }
 
 
@@ -23,6 +25,10 @@ def is_true(notice: Notice, state: Subscription) -> bool:
         return False
     if notice == "ended":
         return state.status in {"unpaid", "canceled"}
+    if notice == "renewal":
+        cycle = state.cycle
+        stands = cycle is not None and cycle.reminded_of == next_renewal(state)
+        return stands and not (state.in_arrears or state.cancel_at)
     if notice == "recovered":
         return state.status == "active"
     if notice == "action_needed":

@@ -1,8 +1,10 @@
 """A failed renewal opens an episode, or joins the open one."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import partial
 
-from dunning.rules.inputs import RenewalFailed
+from dunning.rules.inputs import Answer, RenewalFailed
 from dunning.rules.limits import advised_until, count_try, keep_wait
 from dunning.rules.methods import (
     BLOCK_REASONS,
@@ -19,15 +21,15 @@ _REPORT_LAG = timedelta(days=1)
 
 
 def check_fits(state: Subscription, failure: RenewalFailed) -> None:
-    """Refuse a failure that contradicts the open episode."""
-    if not state.in_arrears:
+    """Refuse a failure that contradicts the open episode, or the terms of a registration."""
+    if not state.in_arrears and state.cycle is None:
         return
     if failure.currency != state.currency:
         raise RefusedError(
-            f"currency: the open episode is in {state.currency}, not {failure.currency}"
+            f"currency: the subscription is billed in {state.currency}, not {failure.currency}"
         )
     if failure.customer_id != state.customer_id:
-        raise RefusedError("customer.id: the open episode belongs to another customer")
+        raise RefusedError("customer.id: the subscription belongs to another customer")
 
 
 def renewal_failed(step: Step, failure: RenewalFailed) -> None:
@@ -52,6 +54,46 @@ def renewal_failed(step: Step, failure: RenewalFailed) -> None:
         period=failure.period,
     )
     state.invoices.append(invoice)
+    _fall_due(step, invoice, failure, partial(_judge_method, step, failure, failed_at))
+
+
+def our_renewal_failed(
+    step: Step, invoice: Invoice, answer: Answer | None, *, current: bool
+) -> None:
+    """A renewal that we run was declined or, without an answer, could not be charged at all."""
+    state, cycle = step.state, step.state.cycle
+    assert cycle is not None
+    assert state.customer_id is not None
+    invoice.status, invoice.failed_at = "open", step.now
+    failure = RenewalFailed(
+        invoice_id=invoice.id,
+        customer_id=state.customer_id,
+        amount=invoice.amount_due,
+        currency=invoice.currency,
+        failed_at=step.now,
+        policy=cycle.policy,
+        timezone=cycle.calendar.timezone,
+        decline_code=answer.decline_code if answer else None,
+    )
+
+    def judge(*, opens: bool) -> bool:
+        if answer and current:
+            return take_decline(step, answer.decline_code, answer.advice_code, on_schedule=True)
+        if state.block:
+            step.note("blocked", f"No charge is made: {BLOCK_REASONS[state.block]}.", state.block)
+        else:
+            state.wanted = "card"
+        return False
+
+    _fall_due(step, invoice, failure, judge)
+
+
+def _fall_due(
+    step: Step, invoice: Invoice, failure: RenewalFailed, judge: Callable[..., bool]
+) -> None:
+    """`judge` applies the failure to the payment method, and says whether that blocked it."""
+    state, failed_at = step.state, invoice.failed_at
+    assert failed_at is not None
     state.invoices.sort(key=lambda each: each.failed_at or failed_at)
 
     opens = state.episode is None
@@ -75,7 +117,7 @@ def renewal_failed(step: Step, failure: RenewalFailed) -> None:
     )
     step.note("failure", f"{why} {then}", failure.decline_code, **about)
 
-    blocked = _judge_method(step, failure, failed_at, opens=opens)
+    blocked = judge(opens=opens)
     if opens:
         step.episode.announced_retry_at = state.next_retry_at
         step.set_status("past_due", "A renewal is unpaid.")

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from dunning.rules import inputs
-from dunning.rules.catalogue import Interval, Policies
+from dunning.rules.calendar import Interval
+from dunning.rules.catalogue import Policies
 from dunning.rules.fields import (
     Amount,
     Code,

@@ -2,6 +2,7 @@
 
 from dunning.rules.inputs import InvoiceCredited, InvoicePaid, InvoiceRestated, InvoiceVoided
 from dunning.rules.money import money
+from dunning.rules.renewals import renewed
 from dunning.rules.state import Attempt, Invoice, Money
 from dunning.rules.step import RefusedError, Step
 
@@ -29,7 +30,7 @@ def invoice_paid(step: Step, news: InvoicePaid) -> None:
         invoice.paid_by_attempt = invoice.paid_by_attempt or news.attempt_id
     else:
         invoice.reported_paid = True
-    amount = invoice.amount_due if invoice.status == "open" else None
+    amount = invoice.amount_due if invoice.owing else None
     if amount is not None:
         step.order("paid", invoice_id=invoice.id)
     _book_payment(step, invoice, amount, "payment", None)
@@ -46,25 +47,28 @@ def _book_payment(
     sum_paid = "A payment" if amount is None else money(amount, invoice.currency)
     why = f"{sum_paid} was {'collected' if attempt_id else 'reported as paid'}."
     step.note("payment", why, amount=amount, **about)
-    if invoice.status != "open":
+    if not invoice.owing:
         reason = f"{sum_paid} landed on an invoice that was already {invoice.status}."
         step.flag("refund", reason, amount=amount, **about)
         return
 
     assert amount is not None
-    due = invoice.amount_due
+    due, renews = invoice.amount_due, invoice.status == "due"
     if step.state.status == "canceled":
         reason = f"{sum_paid} landed after the subscription was canceled."
         step.flag("refund", reason, amount=amount, **about)
     else:
-        step.episode.collected += min(amount, due)
-        step.episode.recovered_by = by
+        if not renews:
+            step.episode.collected += min(amount, due)
+            step.episode.recovered_by = by
         if amount > due:
             reason = f"The invoice was credited while {sum_paid} was being charged."
             step.flag("refund", reason, amount=amount - due, **about)
     invoice.status, invoice.amount_due = "paid", 0
     step.emit("invoice.payment_succeeded", why, amount=amount, **about)
     _changed(step, invoice, why)
+    if renews and step.state.status != "canceled":
+        renewed(step, amount)
 
 
 def invoice_voided(step: Step, news: InvoiceVoided) -> None:
@@ -110,19 +114,21 @@ def _open_invoice(step: Step, invoice_id: str) -> Invoice:
     invoice = step.state.invoice(invoice_id)
     if invoice is None:
         raise RefusedError(f"nothing is owed on invoice {invoice_id}")
-    if invoice.status != "open":
+    if not invoice.owing:
         raise RefusedError(f"invoice {invoice_id} is already {invoice.status}")
     return invoice
 
 
 def _forgive(step: Step, invoice: Invoice, amount: int, by: str, why: str) -> None:
     invoice.amount_due -= amount
-    if step.state.in_arrears:
+    if step.state.in_arrears and invoice.failed_at:
         step.episode.forgiven += amount
         if not step.episode.collected:
             step.episode.recovered_by = by
     step.note("invoice", why, by, invoice_id=invoice.id, amount=amount, currency=invoice.currency)
     _changed(step, invoice, why)
+    if not invoice.failed_at and not invoice.owing and step.state.status != "canceled":
+        renewed(step, 0)
 
 
 def announce_invoice(step: Step, invoice: Invoice, why: str) -> None:

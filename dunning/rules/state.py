@@ -9,17 +9,25 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from dunning.rules.calendar import Calendar
 from dunning.rules.fields import Frozen
 from dunning.rules.policy import Policy
 
-Status = Literal["active", "past_due", "unpaid", "canceled"]
+Status = Literal["trialing", "active", "past_due", "unpaid", "canceled"]
 Access = Literal["full", "limited", "none"]
 Block = Literal["replace", "authenticate", "hard", "manual"]
 CallToAction = Literal["update_card", "authenticate", "pay"]
-Trigger = Literal["scheduled", "card", "operator"]
+Trigger = Literal["scheduled", "card", "operator", "renewal"]
 # From the weightiest to the lightest.
 Notice = Literal[
-    "ended", "recovered", "payment_failed", "action_needed", "final_warning", "reminder", "link"
+    "ended",
+    "recovered",
+    "payment_failed",
+    "action_needed",
+    "final_warning",
+    "reminder",
+    "link",
+    "renewal",
 ]
 
 
@@ -37,7 +45,8 @@ class Money(Frozen):
 
 class Invoice(BaseModel):
     id: str
-    status: Literal["open", "paid", "void", "credited"] = "open"
+    # `due` is a renewal of ours that has not been charged yet; `open` is one that has failed.
+    status: Literal["due", "open", "paid", "void", "credited"] = "open"
     amount_due: int = 0
     currency: str = ""
     # None when news of a payment or a void came before any failure.
@@ -47,6 +56,10 @@ class Invoice(BaseModel):
     reported_paid: bool = False
     period: tuple[datetime, datetime] | None = None
     prorated: int = 0
+
+    @property
+    def owing(self) -> bool:
+        return self.status in {"due", "open"}
 
 
 class Round(BaseModel):
@@ -121,6 +134,28 @@ class Episode(BaseModel):
         return f"Retry {total - left} of {total}"
 
 
+class Cycle(BaseModel):
+    """The terms and the place in the calendar of a subscription whose renewals we run."""
+
+    calendar: Calendar
+    amount: int
+    currency: str
+    policy: Policy
+    # The calendar's boundary at which the present period ends.
+    index: int = 0
+    period_start: datetime | None = None
+    reminded_of: datetime | None = None
+    # It has run out of retries since the last renewal, so the time since then is not billed.
+    lapsed: bool = False
+    # When the renewal workflow is set to ring, and when it last did.
+    clock_at: datetime | None = None
+    reached: datetime | None = None
+
+    @property
+    def period_end(self) -> datetime:
+        return self.calendar.boundary(self.index)
+
+
 class Subscription(BaseModel):
     id: str
     # Random for each ledger, so that two installations never share an idempotency key.
@@ -150,6 +185,7 @@ class Subscription(BaseModel):
     announced_wait: datetime | None = None
 
     invoices: list[Invoice] = []
+    cycle: Cycle | None = None
     episode: Episode | None = None
     episodes: int = 0
     wanted: Trigger | None = None
@@ -164,6 +200,7 @@ class Subscription(BaseModel):
     sequence: int = 0
     access_sequence: int = 0
     orders: int = 0
+    clock_settings: int = 0
 
     def invoice(self, invoice_id: str) -> Invoice | None:
         return next((invoice for invoice in self.invoices if invoice.id == invoice_id), None)
@@ -173,12 +210,17 @@ class Subscription(BaseModel):
         return [invoice for invoice in self.invoices if invoice.status == "open"]
 
     @property
+    def due_invoice(self) -> Invoice | None:
+        return next((invoice for invoice in self.invoices if invoice.status == "due"), None)
+
+    @property
     def amount_due(self) -> int:
         return sum(invoice.amount_due for invoice in self.open_invoices)
 
     @property
     def currency(self) -> str | None:
-        return self.episode.currency if self.episode else None
+        holder = self.episode or self.cycle
+        return holder.currency if holder else None
 
     @property
     def in_arrears(self) -> bool:
@@ -223,4 +265,4 @@ class Subscription(BaseModel):
     @property
     def ours(self) -> bool:
         """Whether we ever had a part in it. Of any other subscription we only keep facts."""
-        return self.episodes > 0
+        return self.episodes > 0 or self.cycle is not None

@@ -59,6 +59,7 @@ class Step(BaseModel):
     orders: list[Order] = []
     input_ids: list[int] = []
     closed_attempts: list[Answer] = []
+    clock_set: bool = False
     closed_episodes: list[Episode] = []
     # The input being applied, which the entries it causes point back to.
     cause: int | None = None

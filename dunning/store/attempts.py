@@ -125,6 +125,11 @@ async def release(database: Database, answer: Answer, action_url: str | None) ->
     async with database.connection() as db:
         invoice_id = await db.fetchval(
             """
+            WITH paid_renewal AS (
+                DELETE FROM method_tries USING attempts
+                WHERE $4 AND attempts.id = $1 AND trigger = 'renewal'
+                    AND method_tries.method_id = attempts.method_id AND source = $1
+            )
             UPDATE attempts SET
                 leased_until = NULL, answer = coalesce(answer, $2),
                 acknowledged = acknowledged OR $3
@@ -133,6 +138,7 @@ async def release(database: Database, answer: Answer, action_url: str | None) ->
             answer.attempt_id,
             answer.model_dump_json() if final else None,
             answer.status == "pending",
+            answer.status == "succeeded",
         )
         if wait := limits.WAITS.get(answer.advice_code or ""):
             await db.execute(

@@ -57,3 +57,17 @@ async def search(
             limit,
             words,
         )
+
+
+async def without_any(database: Database, id_: str) -> list[str]:
+    """Registered subscriptions that have never failed, by their own id or their customer's."""
+    async with database.connection() as db:
+        rows = await db.fetch(
+            """
+            SELECT id FROM subscriptions WHERE registered AND (id = $1 OR customer_id = $1)
+                AND NOT EXISTS (SELECT FROM episodes WHERE subscription_id = subscriptions.id)
+            ORDER BY id LIMIT 50
+            """,
+            id_,
+        )
+    return [row["id"] for row in rows]

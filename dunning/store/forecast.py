@@ -10,7 +10,7 @@ from dunning.rules.machine import advance
 from dunning.rules.opening import check_fits
 from dunning.rules.state import Subscription
 from dunning.rules.step import RefusedError
-from dunning.schemas import Forecast, RenewalFailure
+from dunning.schemas import Forecast, RenewalFailure, policy_for
 from dunning.store.database import Database
 from dunning.store.intake import command_of
 
@@ -49,7 +49,7 @@ def _one(
         return Forecast(outcome="nothing", why="the invoice is already known")
     state = states.get(id_) or Subscription(id=id_)
     try:
-        command = command_of(failure, failure.policy_from(policies), None, now)
+        command = command_of(failure, policy_for(failure, policies), None, now)
         check_fits(state, command)
     except (RejectedError, RefusedError) as error:
         return Forecast(outcome="refused", why=str(error))

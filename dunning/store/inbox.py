@@ -68,7 +68,11 @@ async def record_if_quiet(db: Connection, snapshot: Snapshot, now: datetime) -> 
     if not at_rest(snapshot.state):
         return False
     step = advance(snapshot.state, snapshot.inputs, now)
-    sends = step.orders or any(entry.kind in {"event", "notice"} for entry in step.entries)
+    sends = (
+        step.orders
+        or step.clock_set
+        or any(entry.kind in {"event", "notice"} for entry in step.entries)
+    )
     if sends or not at_rest(step.state):
         return False
     await steps.write(db, step, lanes=())

@@ -96,7 +96,7 @@ class Intake:
             known = await snapshots.read_existing(self.db, subscription_id)
             if (known.informed(self.now).card_updated_at or command.failed_at) < card_update.at:
                 await inbox.store(self.db, subscription_id, card_update, None, self.origin)
-        await self._enqueue(subscription_id, command, waiting, once=f"failed:{invoice_id}")
+        await self.enqueue(subscription_id, command, waiting, once=f"failed:{invoice_id}")
 
     async def invoice_news(self, news: InvoiceNews) -> None:
         subscription_id = await self.lock_invoice(news.invoice_id)
@@ -107,7 +107,7 @@ class Intake:
             once = f"void:{news.invoice_id}"
         if subscription_id:
             waiting = await snapshots.lock(self.db, subscription_id)
-            await self._enqueue(subscription_id, news, waiting, once)
+            await self.enqueue(subscription_id, news, waiting, once)
         elif once:
             self.duplicate = not await inbox.store(self.db, None, news, once, self.origin)
         else:
@@ -116,7 +116,7 @@ class Intake:
     async def fact(self, subscription_id: str, command: CardUpdated | inputs.Revoke) -> None:
         once = f"revoke:{subscription_id}" if isinstance(command, inputs.Revoke) else None
         waiting = await snapshots.lock(self.db, subscription_id)
-        await self._enqueue(subscription_id, command, waiting, once)
+        await self.enqueue(subscription_id, command, waiting, once)
 
     async def report(self, subscription_id: str, command: Command) -> None:
         """What the billing system says has happened, which is no request and cannot be refused."""
@@ -160,7 +160,7 @@ class Intake:
         )
         if too_soon:
             raise BusyError("a new link was asked for a short while ago")
-        await self._enqueue(subscription_id, inputs.LinkRequested(), waiting)
+        await self.enqueue(subscription_id, inputs.LinkRequested(), waiting)
 
     async def lever(self, subscription_id: str, lever: Lever) -> None:
         for field, value in lever:
@@ -178,7 +178,7 @@ class Intake:
         if not isinstance(lever, inputs.Retry) and await self._repeats(subscription_id, lever):
             self.duplicate = True
             return
-        await self._enqueue(subscription_id, lever, waiting)
+        await self.enqueue(subscription_id, lever, waiting)
 
     async def _repeats(self, subscription_id: str, lever: Lever) -> bool:
         return bool(
@@ -244,7 +244,7 @@ class Intake:
             advised_until(command.advice_code, command.failed_at),
         )
 
-    async def _enqueue(
+    async def enqueue(
         self, subscription_id: str, command: Command, waiting: int, once: str | None = None
     ) -> None:
         # What can happen only once is never turned away: it may be the payment that stops a charge.
@@ -253,7 +253,9 @@ class Intake:
         if not await inbox.store(self.db, subscription_id, command, once, self.origin):
             self.duplicate = True
             return
-        checked = isinstance(command, inputs.RenewalFailed | inputs.InvoiceCredited | Lever)
+        checked = isinstance(
+            command, inputs.RenewalFailed | inputs.InvoiceCredited | inputs.Registered | Lever
+        )
         if waiting and not checked:
             return
         snapshot = await snapshots.read_existing(self.db, subscription_id)

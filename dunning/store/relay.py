@@ -23,7 +23,9 @@ class Wakeup:
     def of(cls, snapshot: Snapshot) -> Self:
         state, commands = snapshot.state, [item.command for item in snapshot.inputs]
         customer_id = state.customer_id
-        owed = money(state.amount_due, state.currency) if state.currency else None
+        owed = (
+            money(state.amount_due, state.currency) if state.amount_due and state.currency else None
+        )
         for command in commands:
             if isinstance(command, RenewalFailed) and owed is None:
                 customer_id, owed = command.customer_id, money(command.amount, command.currency)

@@ -21,7 +21,7 @@ def _json(value: object) -> str:
 def stored_form(state: Subscription) -> Subscription:
     """The state without its settled invoices, which live on in their own table."""
     charged = state.attempt.invoice_id if state.attempt else None
-    kept = [each for each in state.invoices if each.status == "open" or each.id == charged]
+    kept = [each for each in state.invoices if each.owing or each.id == charged]
     return state.model_copy(update={"invoices": kept})
 
 
@@ -30,8 +30,9 @@ async def write(db: Connection, step: Step, lanes: Collection[str]) -> None:
     events = [entry for entry in step.entries if entry.kind == "event"]
     notices = [entry for entry in step.entries if entry.kind == "notice" and "mail" in lanes]
     orders = step.orders if "orders" in lanes else []
-    marks = _lane_marks(state, len(events), len(notices), len(orders), lanes)
+    marks = _lane_marks(step, len(events), len(notices), len(orders), lanes)
     wake = next_wake(state)
+    times = (wake.at if wake else None, state.cycle.clock_at if state.cycle else None)
     # Closing comes first and apart, since the next attempt may be on the same invoice.
     if step.closed_attempts:
         await db.executemany(
@@ -45,7 +46,7 @@ async def write(db: Connection, step: Step, lanes: Collection[str]) -> None:
         state.status,
         state.customer_id,
         step.input_ids,
-        step.now if state.attempt else wake and wake.at,
+        step.now if state.attempt else min(filter(None, times), default=None),
         CHECK_AFTER,
         _json(state.invoices),
         _json([state.attempt] if state.attempt else []),
@@ -59,12 +60,14 @@ async def write(db: Connection, step: Step, lanes: Collection[str]) -> None:
 
 
 def _lane_marks(
-    state: Subscription, events: int, notices: int, orders: int, lanes: Collection[str]
+    step: Step, events: int, notices: int, orders: int, lanes: Collection[str]
 ) -> list[dict[str, object]]:
     """How far each lane must now go. A lane that is new starts from this step."""
+    state = step.state
     spans = {
         "events": (state.sequence - events, state.sequence),
         "benefits": (state.sequence - events, state.access_sequence),
+        "clock": (state.clock_settings - step.clock_set, state.clock_settings),
         "mail": (state.notices - notices, state.notices),
         "orders": (state.orders - orders, state.orders),
     }
@@ -80,8 +83,10 @@ _WRITE = """
 WITH applied AS (
     UPDATE inputs SET applied_at = now() WHERE id = ANY ($5::bigint[])
 ), invoice AS (
-    UPDATE invoices SET record = new FROM jsonb_array_elements($8) AS new
-    WHERE id = new->>'id' AND subscription_id = $1 AND record IS DISTINCT FROM new
+    INSERT INTO invoices AS old (id, subscription_id, record)
+    SELECT new->>'id', $1, new FROM jsonb_array_elements($8) AS new
+    ON CONFLICT (id) DO UPDATE SET record = excluded.record
+    WHERE old.subscription_id = $1 AND old.record IS DISTINCT FROM excluded.record
 ), attempt AS (
     INSERT INTO attempts
         (id, subscription_id, invoice_id, customer_id, method_id, amount, currency, trigger,

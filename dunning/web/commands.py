@@ -7,10 +7,11 @@ from urllib.parse import unquote
 from fastapi import APIRouter, BackgroundTasks, Depends, Header, Request
 
 from dunning import schemas
+from dunning.errors import ConflictError
 from dunning.rules import inputs
 from dunning.rules.fields import Id
 from dunning.schemas import Action, Receipt
-from dunning.store import customers, queue
+from dunning.store import customers, queue, registration
 from dunning.store.forecast import forecast
 from dunning.store.inbox import Origin
 from dunning.web.services import PathId, RowId, Services, Wired, Work
@@ -51,7 +52,9 @@ Accept = Annotated[_Accept, Depends(_accept)]
 async def report_failure(failure: schemas.RenewalFailure, accept: Accept) -> Receipt:
     """Open an episode for a failed renewal, or add the invoice to the open one."""
     policies = accept.services.policies
-    return await accept(lambda intake: intake.failure(failure, failure.policy_from(policies)))
+    return await accept(
+        lambda intake: intake.failure(failure, schemas.policy_for(failure, policies))
+    )
 
 
 @router.post("/renewal-failures/check")
@@ -120,7 +123,7 @@ async def revoke(subscription_id: PathId, accept: Accept, body: Action = Action(
 async def cancel(
     subscription_id: PathId, accept: Accept, body: schemas.Cancellation = schemas.Cancellation()
 ) -> Receipt:
-    """Cancel and remove access at a given time. Retries go on until then."""
+    """Cancel and remove access at a given time, or the period's end. Retries go on."""
     return await accept.lever(subscription_id, inputs.Cancel(at=body.at), body)
 
 
@@ -174,3 +177,26 @@ async def erase_customer(customer_id: PathId, accept: Accept, body: Action = Act
 async def resolve_flag(flag_id: RowId, accept: Accept, body: Action = Action()) -> Receipt:
     """Take a flag off the review queue. This moves no money."""
     return await accept(lambda intake: queue.resolve(intake, flag_id), body)
+
+
+@router.post("/subscriptions", status_code=202)
+async def register(terms: schemas.Registration, accept: Accept) -> Receipt:
+    """Have us run this subscription's renewals too."""
+    settings = accept.services.settings
+    if settings.gateway == "stripe":
+        raise ConflictError("Stripe Billing renews subscriptions by itself")
+    policy, several = (
+        schemas.policy_for(terms, accept.services.policies),
+        settings.several_subscriptions,
+    )
+    return await accept(
+        lambda intake: registration.register(intake, terms, policy, several=several)
+    )
+
+
+@router.post("/subscriptions/{subscription_id:path}/move-renewal", status_code=202)
+async def move_renewal(
+    subscription_id: PathId, accept: Accept, body: schemas.Rescheduling
+) -> Receipt:
+    """Move the end of the period. Later periods count from there."""
+    return await accept.lever(subscription_id, inputs.MoveRenewal(at=body.at), body)

@@ -107,3 +107,32 @@ class Story:
             full = say.moment(episode.grace_ends_at)
             return say("access_full_then_limited", date=full, end=say.moment(end))
         return say("access_until", date=say.moment(end))
+
+
+class RenewalStory(Story):
+    """Of the coming renewal of a subscription that is in good standing."""
+
+    def __init__(self, say: Voice, state: Subscription) -> None:
+        super().__init__(say, state)
+        assert state.cycle is not None
+        self._cycle = state.cycle
+
+    @property
+    def amount(self) -> str:
+        return self._say.money(self._cycle.amount, self._cycle.currency)
+
+    @property
+    def amount_label(self) -> str:
+        return self._say("amount_renewal")
+
+    @property
+    def lead(self) -> str:
+        return self._say("lead_renewal", date=self._say.moment(self._cycle.period_end))
+
+    @property
+    def consequences(self) -> list[str]:
+        by_hand = self._state.block == "manual"
+        return [
+            self._say("renewal_by_hand" if by_hand else "renewal_charge"),
+            self._say("renewal_opt_out"),
+        ]

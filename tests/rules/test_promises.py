@@ -14,6 +14,7 @@ import pytest
 from dunning.rules import inputs
 from dunning.rules.agenda import agenda, next_wake
 from dunning.rules.attempts import why_unwanted
+from dunning.rules.calendar import Calendar
 from dunning.rules.machine import advance
 from dunning.rules.policy import PRESETS, PolicySpec
 from dunning.rules.state import Method, Subscription
@@ -49,7 +50,7 @@ class Life:
             "late_recovery": self.random.choice(["full", "prorate"]),
         }
         self.policy = self.policy.model_copy(update=extras)
-        self.charged_at = []
+        self.charged_at, self.billed_until = [], self.now
         self.billed_elsewhere = self.random.random() < 0.3
 
     def some_time(self):
@@ -57,7 +58,8 @@ class Life:
 
     def command(self):
         pick = self.random.choice
-        invoice, later = f"in_{self.random.randrange(6)}", self.now + self.some_time()
+        known = [each.id for each in self.state.invoices if each.owing]
+        invoice, later = pick([f"in_{n}" for n in range(6)] + known), self.now + self.some_time()
         failure = inputs.RenewalFailed(
             invoice_id=invoice,
             customer_id="cus",
@@ -79,7 +81,7 @@ class Life:
                 inputs.InvoicePaid(invoice_id=invoice),
                 inputs.InvoiceCredited(invoice_id=invoice, amount=pick([100, 5000])),
                 inputs.Retry(),
-                inputs.Uncancel(),
+                pick([inputs.Uncancel(), inputs.MoveRenewal(at=later)]),
                 inputs.Reschedule(at=later),
                 inputs.ExtendGrace(until=later),
                 pick([inputs.Pause(), inputs.Resume(), inputs.Resume()]),
@@ -132,6 +134,7 @@ class Life:
         self.nobody_chased(step, before)
         self.outages_cost_nothing(step, before, commands, answer)
         self.explained(step)
+        self.periods_are_billed_once(step)
         assert advance(self.state, [], self.now, answer).entries == [], "a step left work undone"
 
     def never_twice(self, step):
@@ -154,7 +157,7 @@ class Life:
         for entry in step.entries:
             if entry.kind == "charge":
                 assert entry.invoice_id not in self.settled
-                assert state.in_arrears
+                assert state.in_arrears or (entry.value == "renewal" and state.status != "canceled")
                 assert state.block is None
                 assert not state.paused
                 assert sum(self.now - at < timedelta(days=1) for at in self.charged_at) < 10
@@ -187,7 +190,35 @@ class Life:
                 assert entry.data["sequence"] == self.sequence
         assert all(upcoming.why for upcoming in agenda(self.state))
 
+    def register(self):
+        interval = self.random.choice(["day", "week", "month"])
+        calendar = Calendar(anchor=self.now + self.some_time(), interval=interval)
+        terms = {
+            "customer_id": "cus",
+            "currency": "USD",
+            "policy": self.policy,
+            "calendar": calendar,
+        }
+        trialing, amount = self.random.random() < 0.3, self.random.choice([0, 2900, 2900, 2900])
+        self.step([inputs.Registered(**terms, trialing=trialing, amount=amount)], None)
+
+    def periods_are_billed_once(self, step):
+        new = [
+            entry.invoice_id
+            for entry in step.entries
+            if entry.kind == "period" and entry.invoice_id
+        ]
+        assert len(new) <= 1, "a burst of back charges"
+        if any(entry.value == "move_renewal" and entry.kind == "lever" for entry in step.entries):
+            self.billed_until = min(self.billed_until, self.state.cycle.calendar.anchor)
+        for invoice_id in new:
+            start, end = self.state.invoice(invoice_id).period
+            assert self.billed_until <= start <= self.now < end
+            self.billed_until = end
+
     def live(self):
+        if not self.billed_elsewhere and self.random.random() < 0.5:
+            self.register()
         for _ in range(40):
             wake = next_wake(self.state)
             self.now += self.some_time()
@@ -195,7 +226,8 @@ class Life:
                 self.now = min(self.now, wake.at)
             commands = [self.command() for _ in range(self.random.choice([0, 0, 1, 1, 3]))]
             self.step(commands + commands[:1] * self.random.randrange(2), self.answer(faults=1))
-        self.step([inputs.Resume()], None)
+        ending = [inputs.Cancel()] if self.state.cycle else []
+        self.step([inputs.Resume(), *ending], None)
         for _ in range(200):
             wake = next_wake(self.state)
             if not self.state.attempt and not wake:
@@ -221,5 +253,5 @@ def test_the_promises_hold():
         assert life.state.access == ("limited" if life.state.fallback_plan else expected)
         seen += life.seen
     reached = ["status active", "status unpaid", "status canceled", "flag refund", "withdrawn None"]
-    reached += ["review waiting", "wait None", "lever resume"]
+    reached += ["review waiting", "wait None", "lever resume", "charge renewal"]
     assert all(seen[kind] for kind in reached), "the lives are too tame to show anything"

@@ -104,6 +104,13 @@ def extend_grace(
 
 
 @lever
+def move_renewal(subscription: Sub, at: When, reason: Reason = None, actor: Actor = None) -> None:
+    """Move the next renewal of a registered subscription."""
+    with _api(subscription) as client:
+        client.move_renewal(subscription, _time(at), **_by(actor, reason))
+
+
+@lever
 def pause(subscription: Sub, reason: Reason = None, actor: Actor = None) -> None:
     """Stop an episode's clock."""
     with _api(subscription) as client:

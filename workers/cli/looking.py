@@ -88,6 +88,7 @@ def show(subscription: str, as_json: AsJson = False) -> None:
         "Customer": now.customer_id,
         "Access": now.access,
         "Owed": _money(now.amount_due, now.currency),
+        "Next renewal": _when(now.next_renewal_at),
         "Plan": now.plan,
         "Policy": now.policy,
         "Recovery page": now.recovery_url,

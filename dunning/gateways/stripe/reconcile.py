@@ -12,7 +12,7 @@ from dunning.gateways.stripe.following import CardNews, Remembered
 from dunning.gateways.stripe.reading import View
 from dunning.rules import inputs
 from dunning.rules.state import Subscription
-from dunning.schemas import PaymentMethod, RenewalFailure
+from dunning.schemas import PaymentMethod, RenewalFailure, policy_for
 from dunning.settings import Settings
 from dunning.store import customers, snapshots, stripe_events
 from dunning.store.database import Database
@@ -68,7 +68,7 @@ class Reconciler:
         await self.stop_retries(invoice)
         failure = _failure(view, invoice, intents, outcome, failed_at)
         async with open_intake(self._database, STRIPE) as intake:
-            await intake.failure(failure, failure.policy_from(self._policies))
+            await intake.failure(failure, policy_for(failure, self._policies))
             if not intake.duplicate:
                 await self._start_following(intake, view, invoice, failure)
         await self._wake(intake)

@@ -8,7 +8,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from dunning.gateways.protocol import Outcome
-from dunning.rules.catalogue import Interval
+from dunning.rules.calendar import Interval
 from dunning.rules.declines import VISA_NEVER
 from dunning.rules.fields import parse_code
 from dunning.rules.money import exponent

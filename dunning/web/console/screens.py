@@ -51,6 +51,7 @@ async def episode_list(
     offset = (page - 1) * PAGE_SIZE
     rows = await episodes.search(services.database, q, outcome or None, offset, PAGE_SIZE + 1)
     found: dict[str, Any] = {"rows": rows[:PAGE_SIZE], "more": len(rows) > PAGE_SIZE}
+    found["healthy"] = await episodes.without_any(services.database, q) if q else []
     return screen(services, who, "episodes", q=q, outcome=outcome, page=page, **found)
 
 

@@ -1,0 +1,61 @@
+"""Between a subscription's ledger and the workflow that is its billing clock."""
+
+from datetime import datetime, timedelta
+
+from temporalio import activity
+
+from activities.lanes import Delivered, Delivery, work_lane
+from dunning.naming import workflow_id
+from dunning.rules.fields import Frozen
+from dunning.rules.inputs import Tick
+from dunning.store import snapshots
+from dunning.store.database import Database
+from dunning.store.inbox import Origin
+from dunning.store.intake import open_intake
+from dunning.store.outbox import Lane
+from dunning.store.relay import Waker
+
+
+class ClockSetting(Frozen):
+    subscription_id: str
+    # Rises with each setting, so that one that arrives late is known.
+    number: int = 0
+    at: datetime | None = None
+    label: str = ""
+
+
+class RenewalActivities:
+    def __init__(self, database: Database, waker: Waker, task_queue: str) -> None:
+        self._database, self._waker, self._task_queue = database, waker, task_queue
+
+    @activity.defn(name="SetRenewalClock")
+    async def set_clock(self, delivery: Delivery) -> Delivered:
+        async def send(lane: Lane) -> None:
+            async with self._database.connection() as db:
+                state = (await snapshots.read_existing(db, delivery.subscription_id, 0)).state
+            assert state.cycle is not None
+            at = state.cycle.clock_at
+            label = "Renewal" if at == state.cycle.period_end else "Reminder of the renewal"
+            await activity.client().start_workflow(
+                "RenewalClock",
+                ClockSetting(subscription_id=state.id),
+                id=workflow_id(state.id, "renewal"),
+                task_queue=self._task_queue,
+                start_signal="set",
+                start_signal_args=[
+                    ClockSetting(
+                        subscription_id=state.id, number=state.clock_settings, at=at, label=label
+                    )
+                ],
+                rpc_timeout=timedelta(seconds=10),
+            )
+            lane.sent = state.clock_settings
+
+        return await work_lane(self._database, "clock", delivery, send)
+
+    @activity.defn(name="ReportRenewalTime")
+    async def ring(self, setting: ClockSetting) -> None:
+        assert setting.at is not None
+        async with open_intake(self._database, Origin("clock")) as intake:
+            await intake.report(setting.subscription_id, Tick(at=setting.at))
+        await self._waker.wake(intake.wakeups)

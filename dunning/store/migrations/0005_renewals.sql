@@ -1,0 +1,1 @@
+ALTER TABLE subscriptions ADD COLUMN registered boolean NOT NULL DEFAULT false;

@@ -1,0 +1,59 @@
+"""Registering a subscription whose renewals we are to run."""
+
+from hashlib import sha256
+
+from dunning.errors import ConflictError
+from dunning.rules.calendar import Calendar
+from dunning.rules.inputs import Registered
+from dunning.rules.policy import Policy
+from dunning.schemas import Registration
+from dunning.store import snapshots
+from dunning.store.intake import HORIZON, Intake, not_after
+
+
+async def register(intake: Intake, terms: Registration, policy: Policy, *, several: bool) -> None:
+    db = intake.db
+    not_after("current_period_end", terms.current_period_end, intake.now, HORIZON)
+    # The customer's row stays locked from here, so two registrations cannot both be the only one.
+    timezone, _ = await intake.save_customer(terms.customer)
+    command = Registered(
+        customer_id=terms.customer.id,
+        amount=terms.amount,
+        currency=terms.currency,
+        calendar=Calendar(
+            anchor=terms.current_period_end,
+            interval=terms.interval,
+            count=terms.interval_count,
+            timezone=timezone or "UTC",
+        ),
+        trialing=terms.trialing,
+        method=terms.payment_method.method() if terms.payment_method else None,
+        plan=terms.plan,
+        policy=policy,
+    )
+    waiting = await snapshots.lock(db, terms.id)
+    # A repeat is judged by what was sent, and not by a policy or a zone that has changed since.
+    digest = sha256(
+        terms.model_dump_json(exclude={"customer"}).encode() + terms.customer.id.encode()
+    )
+    await intake.enqueue(terms.id, command, waiting, once=f"registered:{digest.hexdigest()}")
+    if intake.duplicate:
+        return
+    others = await db.fetch(
+        "SELECT id FROM subscriptions"
+        " WHERE customer_id = $1 AND id <> $2 AND registered AND status <> 'canceled' AND NOT $3",
+        terms.customer.id,
+        terms.id,
+        several,
+    )
+    for row in others:
+        if (await snapshots.read_existing(db, row["id"])).informed(intake.now).status != "canceled":
+            raise ConflictError(
+                f"customer.id: the customer already has the live subscription {row['id']}; "
+                "DUNNING_SEVERAL_SUBSCRIPTIONS allows more"
+            )
+    await db.execute(
+        "UPDATE subscriptions SET registered = true, customer_id = $2 WHERE id = $1",
+        terms.id,
+        terms.customer.id,
+    )
