@@ -1,6 +1,8 @@
 """Signed HTTP calls to the merchant: the gateway, the benefits receiver and webhooks."""
 
 import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -28,13 +30,26 @@ class Caller:
     def __init__(self, secrets: str | None, timeout: float) -> None:
         self._signers = [Webhook(secret) for secret in (secrets or "").split()]
         self._timeout = timeout
-        self._http = httpx.AsyncClient(
-            timeout=None,  # noqa: S113 - `call` bounds the whole exchange, not each read
-            verify=tls_context(),
-            headers={"User-Agent": "dunning", "Accept-Encoding": "identity"},
-            # Servers commonly drop an idle connection at five seconds, which would race ours.
-            limits=httpx.Limits(max_connections=None, keepalive_expiry=2),
+        self._idle: list[httpx.AsyncClient] = []
+
+    @asynccontextmanager
+    async def _connection(self) -> AsyncIterator[httpx.AsyncClient]:
+        """A client for each call under way: httpx's own pool slows with the square of its size."""
+        http = (
+            self._idle.pop()
+            if self._idle
+            else httpx.AsyncClient(
+                timeout=None,  # noqa: S113 - `call` bounds the whole exchange, not each read
+                verify=tls_context(),
+                headers={"User-Agent": "dunning", "Accept-Encoding": "identity"},
+                # Servers commonly drop an idle connection at five seconds, which would race ours.
+                limits=httpx.Limits(keepalive_expiry=2),
+            )
         )
+        try:
+            yield http
+        finally:
+            self._idle.append(http)
 
     async def call(
         self,
@@ -50,7 +65,8 @@ class Caller:
         try:
             async with (
                 asyncio.timeout(self._timeout),
-                self._http.stream(method, url, content=body, headers=sent) as response,
+                self._connection() as http,
+                http.stream(method, url, content=body, headers=sent) as response,
             ):
                 content = b""
                 async for chunk in response.aiter_bytes():
@@ -77,4 +93,5 @@ class Caller:
         return headers
 
     async def close(self) -> None:
-        await self._http.aclose()
+        while self._idle:
+            await self._idle.pop().aclose()

@@ -47,6 +47,12 @@ def _timeout(duration: timedelta) -> timedelta:
     return duration
 
 
+def _keep(duration: timedelta) -> timedelta:
+    if duration < timedelta(days=31):
+        raise ValueError("must be at least 31d: the card networks' limits look back 30 days")
+    return duration
+
+
 def _one_line(text: str) -> str:
     return " ".join(text.split())
 
@@ -75,6 +81,8 @@ class Settings(BaseSettings):
     database_connections: Annotated[int, Field(ge=2, le=500)] = 10
     policies: Path | None = None
     task_queue: Annotated[str, Field(pattern=r"^[\w.-]{1,100}$")] = "dunning"
+    log_format: Literal["json", "text"] = "json"
+    keep_inputs: Annotated[Duration, AfterValidator(_keep)] = parse_duration("90d")
 
     gateway: Literal["http", "sandbox", "stripe"] | None = None
     gateway_url: WebAddress | None = None

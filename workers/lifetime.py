@@ -1,22 +1,26 @@
 """Running a process until it is told to stop."""
 
 import asyncio
+import gc
 import logging
 import signal
 from collections.abc import AsyncIterator, Coroutine, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
+import uvloop
+
 from dunning.errors import SetupError
 from dunning.settings import Settings
 from dunning.store.database import Database, open_database
+from workers import logs
 
 
-def run(main: Coroutine[Any, Any, None], level: int = logging.INFO) -> None:
+def run(
+    main: Coroutine[Any, Any, None], level: int = logging.INFO, *, as_json: bool = False
+) -> None:
     """Run `main`. Ctrl-C or SIGTERM cancels it once, and it then winds down undisturbed."""
-    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
-    # httpx logs each address, and a receiver's address may hold a secret.
-    logging.getLogger("httpx").setLevel(logging.WARNING)
+    logs.configure(level, as_json=as_json)
 
     async def guarded() -> None:
         task = asyncio.create_task(main)
@@ -27,7 +31,10 @@ def run(main: Coroutine[Any, Any, None], level: int = logging.INFO) -> None:
         with suppress(asyncio.CancelledError):
             await task
 
-    asyncio.run(guarded())
+    # What is loaded by now lives for good, and need not be walked by every collection.
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
+    uvloop.run(guarded())
 
 
 async def until_one_ends(tasks: Iterable[asyncio.Task[None]]) -> None:

@@ -6,6 +6,7 @@ from dunning.settings import Settings
 from dunning.store.migrate import migrate, require_migrated
 from workers import temporal
 from workers.lifetime import database_of, until_one_ends
+from workers.schedules import schedule_upkeep
 from workers.server import listen, running_api
 from workers.worker import running_worker
 from workflows.contract import SEARCH_ATTRIBUTES
@@ -24,10 +25,12 @@ async def serve(settings: Settings, host: str, port: int) -> None:
             await until_one_ends([api])
 
 
-async def work(settings: Settings) -> None:
+async def work(settings: Settings, metrics: str | None) -> None:
     async with database_of(settings) as database:
         await require_migrated(database)
-        async with running_worker(settings, database, await temporal.connect()) as tasks:
+        async with running_worker(
+            settings, database, await temporal.connect(runtime=temporal.runtime(metrics))
+        ) as tasks:
             log.info("The worker is polling task queue %s", settings.task_queue)
             await until_one_ends(tasks)
 
@@ -37,7 +40,9 @@ async def prepare(settings: Settings) -> None:
         applied = await migrate(database)
     print(f"Postgres: {'applied ' + ', '.join(applied) if applied else 'up to date'}")
     client = await temporal.connect()
-    if await temporal.prepare_namespace(client):
+    searchable = await temporal.prepare_namespace(client)
+    await schedule_upkeep(client, settings.task_queue)
+    if searchable:
         print(f"Temporal: namespace {client.namespace} is ready")
     else:
         names = ", ".join(key.name for key in SEARCH_ATTRIBUTES)

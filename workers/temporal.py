@@ -11,6 +11,13 @@ from temporalio.api.workflowservice.v1 import DescribeNamespaceRequest, Register
 from temporalio.client import Client
 from temporalio.contrib.pydantic import pydantic_data_converter
 from temporalio.envconfig import ClientConfig
+from temporalio.runtime import (
+    LogForwardingConfig,
+    LoggingConfig,
+    PrometheusConfig,
+    Runtime,
+    TelemetryConfig,
+)
 from temporalio.service import RPCError, RPCStatusCode
 
 from dunning.errors import SetupError
@@ -21,7 +28,22 @@ log = logging.getLogger(__name__)
 RETENTION = timedelta(days=30)
 
 
-async def connect(address: str | None = None, *, lazy: bool = False) -> Client:
+def runtime(metrics_address: str | None) -> Runtime:
+    """Sends the SDK's logs through ours and, given an address, serves its metrics there."""
+    forwarded = LogForwardingConfig(logger=logging.getLogger("temporalio.core"))
+    telemetry = TelemetryConfig(
+        logging=LoggingConfig(filter=LoggingConfig.default.filter, forwarding=forwarded),
+        metrics=PrometheusConfig(bind_address=metrics_address) if metrics_address else None,
+    )
+    try:
+        return Runtime(telemetry=telemetry)
+    except (ValueError, RuntimeError) as error:
+        raise SetupError(f"cannot serve metrics at {metrics_address}: {error}") from None
+
+
+async def connect(
+    address: str | None = None, *, lazy: bool = False, runtime: Runtime | None = None
+) -> Client:
     """Without an address, Temporal's standard variables and profiles say where and how."""
     try:
         config = {"target_host": address} if address else ClientConfig.load_client_connect_config()
@@ -30,7 +52,9 @@ async def connect(address: str | None = None, *, lazy: bool = False) -> Client:
     if not config.get("target_host"):
         raise SetupError("TEMPORAL_ADDRESS is not set; it looks like localhost:7233")
     try:
-        return await Client.connect(**config, data_converter=pydantic_data_converter, lazy=lazy)
+        return await Client.connect(
+            **config, data_converter=pydantic_data_converter, lazy=lazy, runtime=runtime
+        )
     except (RuntimeError, ValueError) as error:
         raise SetupError(f"cannot reach Temporal at {config['target_host']}: {error}") from None
 

@@ -7,8 +7,9 @@ from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
+from temporalio.api.workflowservice.v1 import UpdateWorkflowExecutionOptionsRequest
 from temporalio.client import Client
-from temporalio.common import WorkflowIDConflictPolicy
+from temporalio.common import Priority, WorkflowIDConflictPolicy
 from temporalio.service import RPCError
 
 from dunning.naming import workflow_id
@@ -22,6 +23,8 @@ log = logging.getLogger(__name__)
 
 _PATIENCE = timedelta(seconds=5)
 _RELAY_BATCH = 100
+# Somebody is waiting to see what these lead to.
+_WATCHED = {"card_updated", "retry"}
 
 
 class TemporalWaker:
@@ -43,15 +46,30 @@ class TemporalWaker:
         )
 
     async def _wake(self, wakeup: Wakeup) -> str | None:
+        watched = wakeup.news in _WATCHED
+        if watched:
+            await self._hurry(workflow_id(wakeup.subscription_id))
         return await self._start(
             "DunningEpisode",
             Start(subscription_id=wakeup.subscription_id),
             workflow_id(wakeup.subscription_id),
             static_summary=display.summary(wakeup.customer_id, wakeup.owed),
+            priority=Priority(priority_key=1 if watched else None),
             static_details=display.HELP,
             start_signal="input_accepted" if wakeup.news else None,
             start_signal_args=[wakeup.news] if wakeup.news else [],
         )
+
+    async def _hurry(self, id_: str) -> None:
+        """Put a running workflow ahead of those whose retries are due. A signal cannot do that."""
+        request = UpdateWorkflowExecutionOptionsRequest(namespace=self._client.namespace)
+        request.workflow_execution.workflow_id = id_
+        request.workflow_execution_options.priority.priority_key = 1
+        request.update_mask.paths.append("priority")
+        # It may not be running, or the server may be too old for this.
+        with suppress(RPCError, RuntimeError, TimeoutError):
+            async with asyncio.timeout(1):
+                await self._client.workflow_service.update_workflow_execution_options(request)
 
     async def _start(self, kind: str, argument: object, id_: str, **options: Any) -> str | None:
         """Start a workflow unless it is running. Returns what went wrong, if anything."""

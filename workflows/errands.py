@@ -80,7 +80,7 @@ class Charging:
             result_type=Answer,
             summary=attempt.label if first else f"{attempt.label}: ask what happened",
             # Someone is watching a new card or an operator's retry; nobody watches the schedule.
-            priority=Priority(priority_key=3 if attempt.trigger == "scheduled" else 1),
+            priority=Priority(priority_key=1 if attempt.trigger in {"card", "operator"} else 3),
         )
 
 

@@ -41,6 +41,8 @@ class Policy(Frozen):
     fallback_plan: str | None = None
     late_recovery: Literal["full", "prorate"] = "full"
     chosen_by: str | None = None
+    # A change to the rules that must spare running episodes tests this, and raises it in PRESETS.
+    rules_version: int = 1
 
 
 def _days(*counts: int) -> tuple[timedelta, ...]:

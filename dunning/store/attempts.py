@@ -8,7 +8,7 @@ from dunning.rules import limits
 from dunning.rules.attempts import why_unwanted
 from dunning.rules.inputs import Answer
 from dunning.store import snapshots
-from dunning.store.database import Connection, Database, lock_name
+from dunning.store.database import Connection, Database
 
 
 @dataclass(frozen=True)
@@ -70,25 +70,12 @@ async def take_allowance(
     """Count the attempt against its method, or return when the method may next be tried."""
     if charge.payment_method_id is None:
         return None
-    async with database.transaction() as db:
-        await lock_name(db, "method", charge.payment_method_id)
+    async with database.connection() as db:
         row = await db.fetchrow(
-            """
-            WITH others AS (
-                SELECT at, wait_until FROM method_tries
-                WHERE method_id = $1 AND source <> $2 AND (customer_id = $3 OR NOT $4)
-            ), counted AS (
-                INSERT INTO method_tries SELECT method_id, id, customer_id, started_at
-                FROM attempts WHERE id = $2 ON CONFLICT DO NOTHING
-            )
-            SELECT started_at, (SELECT max(wait_until) FROM others) AS wait_until,
-                   ARRAY(SELECT at FROM others ORDER BY at DESC LIMIT $5) AS tries
-            FROM attempts WHERE id = $2
-            """,
+            "SELECT * FROM count_try($1, $2, $3, $4)",
             charge.payment_method_id,
             charge.attempt_id,
-            charge.customer_id,
-            per_customer,
+            charge.customer_id if per_customer else None,
             limits.PER_METHOD[0],
         )
     assert row is not None

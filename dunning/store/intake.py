@@ -90,7 +90,7 @@ class Intake:
             return
         timezone, card_update = await self.save_customer(failure.customer)
         command = command_of(failure, policy, timezone, self.now)
-        waiting = await snapshots.lock(self.db, subscription_id)
+        waiting = await snapshots.lock(self.db, subscription_id, likely_new=True)
         await self._claim_invoice(failure, command)
         if card_update and card_update.at > command.failed_at:
             known = await snapshots.read_existing(self.db, subscription_id)

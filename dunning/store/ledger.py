@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from datetime import timedelta
 
+from dunning.courier import Courier
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import CardUpdated
 from dunning.rules.step import Step
@@ -26,8 +27,10 @@ class Proposal(Frozen):
 
 
 class Ledger:
-    def __init__(self, database: Database, lanes: Collection[str]) -> None:
-        self._database, self._lanes = database, lanes
+    def __init__(
+        self, database: Database, lanes: Collection[str], courier: Courier | None = None
+    ) -> None:
+        self._database, self._lanes, self._courier = database, lanes, courier
 
     async def commit(self, proposal: Proposal) -> tuple[bool, Snapshot]:
         """Write the step unless it is out of date, which makes a repeat harmless."""
@@ -36,7 +39,11 @@ class Ledger:
             current = await self._is_current(db, proposal)
             if current:
                 await steps.write(db, proposal.step, self._lanes)
-            return current, await self._snapshot(db, subscription_id)
+            snapshot = await self._snapshot(db, subscription_id)
+        emitted = current and any(entry.kind == "event" for entry in proposal.step.entries)
+        if self._courier and emitted and "events" not in snapshot.backlog:
+            self._courier.dispatch(subscription_id)
+        return current, snapshot
 
     async def load(self, subscription_id: str, cards: dict[str, CardUpdated]) -> Snapshot:
         """Read the snapshot, after storing card updates that came straight through Temporal."""

@@ -35,7 +35,9 @@ class Lane:
 
 
 @asynccontextmanager
-async def hold_lane(database: Database, subscription_id: str, name: str) -> AsyncIterator[Lane]:
+async def hold_lane(
+    database: Database, subscription_id: str, name: str, *, first_try: bool = False
+) -> AsyncIterator[Lane]:
     """Be the lane's only sender. `sent` is saved at the end, also after a failure."""
     deadline = asyncio.get_running_loop().time() + WORK.total_seconds()
     async with database.connection() as db:
@@ -43,11 +45,13 @@ async def hold_lane(database: Database, subscription_id: str, name: str) -> Asyn
             """
             UPDATE deliveries SET leased_until = now() + $3
             WHERE subscription_id = $1 AND lane = $2 AND coalesce(leased_until < now(), true)
+                AND NOT (handed_over AND $4)
             RETURNING sent, wanted, leased_until
             """,
             subscription_id,
             name,
             LEASE,
+            first_try,
         )
     if row is None:
         raise LaneBusyError
@@ -62,7 +66,8 @@ async def hold_lane(database: Database, subscription_id: str, name: str) -> Asyn
             await db.execute(
                 """
                 UPDATE deliveries SET
-                    sent = greatest(sent, $3), leased_until = nullif(leased_until, $4)
+                    sent = greatest(sent, $3), leased_until = nullif(leased_until, $4),
+                    handed_over = handed_over AND greatest(sent, $3) < wanted
                 WHERE subscription_id = $1 AND lane = $2
                 """,
                 subscription_id,
@@ -70,6 +75,20 @@ async def hold_lane(database: Database, subscription_id: str, name: str) -> Asyn
                 lane.sent,
                 None if in_flight else row["leased_until"],
             )
+
+
+async def hand_over(database: Database, subscription_id: str) -> bool:
+    """Leave the unsent events to the workflow. True if it has yet to be told."""
+    async with database.connection() as db:
+        newly = await db.fetchval(
+            """
+            UPDATE deliveries SET handed_over = true
+            WHERE subscription_id = $1 AND lane = 'events' AND sent < wanted AND NOT handed_over
+            RETURNING true
+            """,
+            subscription_id,
+        )
+    return bool(newly)
 
 
 def event_of(row: asyncpg.Record) -> Event:

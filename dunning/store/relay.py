@@ -1,7 +1,7 @@
 """Finding subscriptions that a crash, an outage or a terminated workflow has left waiting."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 from dunning.rules.inputs import RenewalFailed
@@ -9,6 +9,12 @@ from dunning.rules.money import money
 from dunning.store import snapshots
 from dunning.store.database import Database
 from dunning.store.snapshots import Snapshot
+
+# A worker died before it sent them, or before it could tell the workflow.
+_HAND_OVER = """
+UPDATE deliveries SET handed_over = true
+WHERE subscription_id = $1 AND lane = 'events' AND sent < wanted
+"""
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,12 @@ async def claim_overdue(database: Database, lanes: Collection[str], limit: int) 
             if not row["waiting"]:
                 continue
             try:
-                wakeups.append(Wakeup.of(await snapshots.read_existing(db, row["id"], 50)))
+                await db.execute(_HAND_OVER, row["id"])
+                snapshot = await snapshots.read_existing(db, row["id"], 50)
+                wakeup = Wakeup.of(snapshot)
+                if "events" in snapshot.backlog and "events" in lanes:
+                    wakeup = replace(wakeup, news=wakeup.news or "events_waiting")
+                wakeups.append(wakeup)
             except ValueError:
                 # An unreadable row fails in its own workflow, where it shows, and blocks no other.
                 wakeups.append(Wakeup(row["id"], None, None, None))

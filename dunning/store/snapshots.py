@@ -28,10 +28,10 @@ class _Row(Snapshot):
     invoices: list[Invoice]
 
 
-async def lock(db: Connection, subscription_id: str) -> int:
+async def lock(db: Connection, subscription_id: str, *, likely_new: bool = False) -> int:
     """Lock a subscription, creating it if need be, and return how many inputs are waiting."""
     select = "SELECT pending_inputs FROM subscriptions WHERE id = $1 FOR NO KEY UPDATE"
-    waiting: int | None = await db.fetchval(select, subscription_id)
+    waiting: int | None = None if likely_new else await db.fetchval(select, subscription_id)
     if waiting is None:
         waiting = await db.fetchval(
             """
@@ -65,7 +65,7 @@ async def read(db: Connection, subscription_id: str, limit: int | None = None) -
                 WHERE id = ANY (ARRAY(SELECT invoice_id FROM waiting)) AND record IS NOT NULL),
             'backlog', (
                 SELECT coalesce(json_object_agg(lane, wanted ORDER BY lane), '{}') FROM deliveries
-                WHERE subscription_id = $1 AND sent < wanted))
+                WHERE subscription_id = $1 AND sent < wanted AND (lane <> 'events' OR handed_over)))
         FROM subscriptions WHERE id = $1
         """,
         subscription_id,

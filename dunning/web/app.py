@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import APIRouter, FastAPI
 
 from dunning.schemas import Problem
-from dunning.web import commands, console, mailbox, queries, recovery
+from dunning.web import commands, console, mailbox, metrics, queries, recovery
 from dunning.web.gate import STRIPE_WEBHOOK, Gate
 from dunning.web.problems import answer_with_problems
 from dunning.web.services import Services, Wired
@@ -58,7 +58,7 @@ def create_app(services: Services) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services = services
-    for router in (health, commands.router, queries.router, recovery.router):
+    for router in (health, commands.router, queries.router, metrics.router, recovery.router):
         app.include_router(router)
     if services.settings.gateway == "stripe":
         from dunning.web import stripe_webhook

@@ -47,7 +47,7 @@ class Gate:
         if scope["path"] == STRIPE_WEBHOOK:
             # Its signature stands in for the key, and covers the body as it came.
             return await _read_body(headers, receive, MAX_WEBHOOK_BYTES)
-        is_api = scope["path"].startswith("/v1/")
+        is_api = scope["path"].startswith(("/v1/", "/metrics"))
         if is_api and not self._authorized(headers.get("authorization", "")):
             detail = "send the API key as 'Authorization: Bearer <key>'"
             return problem(401, detail, headers={"WWW-Authenticate": "Bearer"})

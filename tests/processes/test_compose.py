@@ -1,11 +1,13 @@
 """docker-compose.yml: its shape, and its commands run without containers."""
 
 import asyncio
+import json
 import subprocess
 import sys
 from pathlib import Path
 from uuid import uuid4
 
+import httpx
 import pytest
 import yaml
 
@@ -33,7 +35,7 @@ def test_ports_are_on_loopback_and_images_are_pinned(name):
 
 
 async def test_the_commands_run_an_episode_and_stop_gracefully(servers, tmp_path):
-    port = str(free_port())
+    port, metrics = str(free_port()), f"127.0.0.1:{free_port()}"
 
     def here(words):
         return [word.replace("0.0.0.0", "127.0.0.1").replace("8000", port) for word in words]
@@ -55,7 +57,13 @@ async def test_the_commands_run_an_episode_and_stop_gracefully(servers, tmp_path
 
         async with (
             running(*here(SERVICES["api"]["command"]), env=env, log=tmp_path / "api") as api,
-            running(*SERVICES["worker"]["command"], env=env, log=tmp_path / "worker") as worker,
+            running(
+                *SERVICES["worker"]["command"],
+                "--metrics",
+                metrics,
+                env=env,
+                log=tmp_path / "worker",
+            ) as worker,
             AsyncClient(f"http://127.0.0.1:{port}", KEY) as client,
         ):
             await api.prints("listening")
@@ -74,7 +82,12 @@ async def test_the_commands_run_an_episode_and_stop_gracefully(servers, tmp_path
             worker.start()
             await episode.reaches(status="active")
             assert merchant.calls["gateway"] == 1, "the answer came before the worker stopped"
+            async with httpx.AsyncClient() as http:
+                assert "temporal_request" in (await http.get(f"http://{metrics}/metrics")).text
             assert await api.stop() == 0
+            assert all(
+                json.loads(line)["message"] for line in (api.output + worker.output).splitlines()
+            )
 
 
 @pytest.mark.parametrize(

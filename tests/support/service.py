@@ -101,6 +101,10 @@ class Service(Driver):
 
         await self.taken_in()
         await until(completed)
+        await until(self._all_delivered)
+
+    async def _all_delivered(self):
+        return not await self.sql("SELECT FROM deliveries WHERE lane = 'events' AND sent < wanted")
 
     async def skip(self, duration):
         await self.taken_in()

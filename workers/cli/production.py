@@ -29,15 +29,21 @@ def serve(
     """Run the HTTP API."""
     from workers import lifetime, production
 
-    lifetime.run(production.serve(load_settings(), host, port))
+    settings = load_settings()
+    lifetime.run(production.serve(settings, host, port), as_json=settings.log_format == "json")
 
 
 @app.command(rich_help_panel=_PANEL)
-def worker() -> None:
+def worker(
+    metrics: Annotated[
+        str | None, typer.Option(help="Serve the Temporal SDK's metrics, as on 127.0.0.1:9464.")
+    ] = None,
+) -> None:
     """Run workflows and activities."""
     from workers import lifetime, production
 
-    lifetime.run(production.work(load_settings()))
+    settings = load_settings()
+    lifetime.run(production.work(settings, metrics), as_json=settings.log_format == "json")
 
 
 @app.command(rich_help_panel=_PANEL)

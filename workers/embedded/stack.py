@@ -20,6 +20,7 @@ from workers.embedded.children import free_port, stop_leftover
 from workers.embedded.postgres import running_postgres
 from workers.embedded.temporal import running_temporal
 from workers.lifetime import database_of
+from workers.schedules import schedule_upkeep
 from workers.server import listen, running_api
 from workers.temporal import connect
 from workers.worker import running_worker
@@ -136,6 +137,7 @@ async def running_stack(
         await migrate(database)
         address = f"{HOST}:{temporal_port}"
         client = await connect(address)
+        await schedule_upkeep(client, settings.task_queue)
         mailbox = None if settings.smtp_url else Mailbox(folder / "mail")
         tasks = [
             *await enter(running_worker(settings, database, client, mailbox)),

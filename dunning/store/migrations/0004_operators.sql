@@ -23,6 +23,26 @@ CREATE TABLE method_tries (
     PRIMARY KEY (method_id, source)
 );
 
+-- Counts an attempt against its method, and gives the method's other tries, newest first.
+-- A function, so that the lock and the read that must follow it take one round trip.
+CREATE FUNCTION count_try(method text, attempt text, only_customer text, most integer)
+RETURNS TABLE (started_at timestamptz, wait_until timestamptz, tries timestamptz[])
+LANGUAGE plpgsql AS $$
+#variable_conflict use_column
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtext('method'), hashtext(method));
+    INSERT INTO method_tries SELECT method_id, id, customer_id, started_at
+    FROM attempts WHERE id = attempt ON CONFLICT DO NOTHING;
+    RETURN QUERY
+    WITH others AS (
+        SELECT at, wait_until FROM method_tries
+        WHERE method_id = method AND source <> attempt
+          AND customer_id = coalesce(only_customer, customer_id))
+    SELECT started_at, (SELECT max(wait_until) FROM others),
+           ARRAY(SELECT at FROM others ORDER BY at DESC LIMIT most)
+    FROM attempts WHERE id = attempt;
+END $$;
+
 CREATE TABLE console_sessions (
     digest          text PRIMARY KEY,
     name            text NOT NULL,

@@ -1,0 +1,76 @@
+"""Prometheus metrics. They are read from the ledger, so every API process gives the same."""
+
+from collections.abc import Iterable
+
+from fastapi import APIRouter, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from dunning.web.services import Wired
+
+router = APIRouter(include_in_schema=False)
+
+# Each with its help, its label if it has one, and a query for (label, value) or (value).
+_GAUGES: dict[str, tuple[str, str | None, str]] = {
+    "inbox_waiting": (
+        "Accepted inputs that no workflow has applied.",
+        None,
+        "SELECT count(*) FROM inputs WHERE applied_at IS NULL AND subscription_id IS NOT NULL",
+    ),
+    "inbox_age_seconds": (
+        "How long the oldest of them has waited.",
+        None,
+        "SELECT date_part('epoch', now() - min(accepted_at)) FROM inputs"
+        " WHERE applied_at IS NULL AND subscription_id IS NOT NULL",
+    ),
+    "attempts_unsettled": (
+        "Charges sent over a minute ago that are still open.",
+        "state",
+        "SELECT state, count(id) FROM unnest(ARRAY['unknown', 'pending']) AS state"
+        " LEFT JOIN attempts ON status = 'open' AND acknowledged = (state = 'pending')"
+        " AND first_sent_at < now() - interval '1 minute' GROUP BY 1",
+    ),
+    "episodes": (
+        "Episodes by outcome.",
+        "outcome",
+        "SELECT outcome, count(*) FROM episodes GROUP BY 1",
+    ),
+    "delivery_backlog": (
+        "Subscriptions with something still to be delivered.",
+        "lane",
+        "SELECT lane, count(*) FILTER (WHERE sent < wanted) FROM deliveries GROUP BY 1",
+    ),
+    "stripe_events_age_seconds": (
+        "How long the oldest unread event from Stripe has waited.",
+        None,
+        "SELECT date_part('epoch', now() - min(received_at)) FROM stripe_events"
+        " WHERE check_at IS NOT NULL",
+    ),
+    "refunds_waiting": (
+        "Payments flagged for refund and not yet resolved.",
+        None,
+        "SELECT count(*) FROM timeline WHERE kind = 'flag' AND value = 'refund'"
+        " AND resolved_at IS NULL",
+    ),
+}
+
+
+class _Gathered(Collector):
+    def __init__(self) -> None:
+        self.families: list[Metric] = []
+
+    def collect(self) -> Iterable[Metric]:
+        return self.families
+
+
+@router.get("/metrics")
+async def metrics(services: Wired) -> Response:
+    gathered = _Gathered()
+    async with services.database.connection() as db:
+        for name, (about, label, query) in _GAUGES.items():
+            family = GaugeMetricFamily(f"dunning_{name}", about, labels=[label] if label else [])
+            for *labels, value in await db.fetch(query):
+                family.add_metric(labels, value or 0)
+            gathered.families.append(family)
+    return Response(generate_latest(gathered), media_type=CONTENT_TYPE_PLAIN_0_0_4)

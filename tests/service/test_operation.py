@@ -1,0 +1,132 @@
+"""Metrics, logs, key rotation, retention, and what an operator can do by accident."""
+
+from uuid import uuid4
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+from temporalio.api.enums.v1 import EventType
+from temporalio.api.workflowservice.v1 import ResetWorkflowExecutionRequest
+
+from dunning import AsyncClient
+from tests.support.merchant import SECRET
+from tests.support.service import KEY, Driver
+from tests.support.waiting import until
+from workers.logs import scrub
+
+
+async def metrics(service):
+    families = text_string_to_metric_families((await service.http.get("/metrics")).text)
+    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+
+
+async def test_metrics_show_what_is_stuck(start_service):
+    service = await start_service(worker=False)
+    service.merchant.down = {"gateway", "events"}
+    await service.client.report_failure(**service.failure())
+    await service.client.retry(service.id)
+    await service.sql("UPDATE inputs SET accepted_at = now() - interval '1 hour'")
+    assert (await metrics(service))["dunning_inbox_age_seconds",] >= 3600
+
+    await service.start_worker()
+    await until(lambda: service.values("unknown"))
+    await service.sql("UPDATE attempts SET first_sent_at = now() - interval '2 minutes'")
+    found = await metrics(service)
+    assert found["dunning_inbox_waiting",] == found["dunning_attempts_unsettled", "pending"] == 0
+    assert found["dunning_attempts_unsettled", "unknown"] == 1
+    assert found["dunning_episodes", "open"] == found["dunning_delivery_backlog", "events"] == 1
+    assert (await service.http.get("/metrics", headers={"Authorization": ""})).status_code == 401
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "to private@example.com failed",
+        "postgresql://user:private@host/name",
+        "GET /recover/private.token",
+        "key sk_live_private or whsec_private=",
+        "Authorization: Bearer private",
+        "[type=string, input_value='Private Name', input_type=str]",
+        "DETAIL:  Failing row contains (Private Name)",
+    ],
+)
+def test_logs_are_scrubbed(text):
+    assert "private" not in scrub(text).lower()
+    assert scrub(f"sub_1 {text}").startswith("sub_1 ")
+
+
+async def test_old_and_new_keys_both_work_during_a_rotation(start_service):
+    newer = "whsec_" + "bmV3ZXItc2VjcmV0" * 2
+    service = await start_service(api_key=f"newer {KEY}", signing_secret=f"{newer} {SECRET}")
+    await service.fail()
+    async with AsyncClient(service.settings.url, "newer") as client:
+        await client.void("in_1")
+    await until(lambda: service.merchant.access[-1:] == ["full"])
+
+
+async def test_retention_removes_old_inputs_but_no_protection(service):
+    await service.fail()
+    for invoice in ("in_1", "in_early"):
+        await service.client.mark_paid(invoice)
+    await service.closed()
+    await service.sql("UPDATE inputs SET applied_at = applied_at - interval '91 days'")
+    await service.sql("UPDATE idempotency_keys SET created_at = now() - interval '91 days'")
+    queue = service.settings.task_queue
+    removed = await service.temporal.execute_workflow("Upkeep", id=uuid4().hex, task_queue=queue)
+    assert (removed["inputs"], removed["idempotency_keys"]) == (2, 3)
+
+    await service.client.mark_paid("in_1")
+    for invoice in ("in_1", "in_early"):
+        assert (await service.fail(invoice_id=invoice)).status == "active"
+    assert await service.values("flag") == []
+    assert (await service.timeline("failure"))[0].actor == "api"
+
+
+async def test_a_reset_in_temporal_repeats_no_charge(service):
+    service.merchant.answer("do_not_honor", "succeeded")
+    await service.fail()
+    await service.skip("3d")
+    events = (await service.workflow.fetch_history()).events
+    done = [
+        e.event_id for e in events if e.event_type == EventType.EVENT_TYPE_WORKFLOW_TASK_COMPLETED
+    ]
+    for event_id in (done[-2], done[0]):
+        request = ResetWorkflowExecutionRequest(
+            namespace="default",
+            workflow_execution={"workflow_id": service.workflow.id},
+            workflow_task_finish_event_id=event_id,
+            request_id=uuid4().hex,
+        )
+        await service.temporal.workflow_service.reset_workflow_execution(request)
+        assert (await service.workflow.query("state"))["id"] == service.id
+    await service.skip("30d")
+    await service.reaches(status="active")
+    assert [charge["result"] for charge in service.merchant.charges.values()] == [
+        "do_not_honor",
+        "succeeded",
+    ]
+    assert len(service.merchant.requests) == 2
+
+
+async def test_an_unreadable_input_is_kept_and_blocks_no_other_subscription(start_service):
+    service = await start_service(worker=False)
+    await service.client.report_failure(**service.failure())
+    [(command,)] = await service.sql("SELECT command FROM inputs")
+    await service.sql("""UPDATE inputs SET command = '{"type": "from_a_later_release"}'""")
+    other = Driver(service.client)
+    await service.client.report_failure(**other.failure(invoice_id="in_2"))
+    await service.sql("UPDATE subscriptions SET check_at = now()")
+    await service.start_worker()
+    await until(lambda: service.merchant.benefits)
+    assert [each.id for each in (await service.client.subscriptions()).data] == [other.id]
+
+    await service.sql("UPDATE inputs SET command = $1 WHERE invoice_id = 'in_1'", command)
+    await until(lambda: len(service.merchant.benefits) == 2)
+
+
+async def test_events_that_a_dead_worker_left_unsent_are_found_by_the_relay(service):
+    await service.fail(decline_code="lost_card")
+    await service.closed()
+    sent, service.merchant.events = service.merchant.events, []
+    await service.sql("UPDATE deliveries SET sent = 0 WHERE lane = 'events'")
+    await service.sql("UPDATE subscriptions SET check_at = now()")
+    await until(lambda: service.merchant.events == sent)
