@@ -1,0 +1,127 @@
+"""The outside world of the fault run. It misbehaves, keeps its own books, and judges from them."""
+
+import asyncio
+import time
+from collections import defaultdict
+from dataclasses import dataclass, field
+from email import message_from_bytes
+from random import Random
+from typing import Any
+
+# A charge or a mail that was past its last check when the news came cannot be called back.
+UNDER_WAY_SECONDS = 2
+RETRY_SECONDS = (4, 8, 12, 16)
+FUNDS_ARRIVE_SECONDS = 10
+
+# For each kind of episode, what its second input is and the statuses in which it may end.
+KINDS: dict[str, tuple[str | None, set[str]]] = {
+    "funds_arrive": (None, {"active"}),
+    "never_pays": (None, {"canceled"}),
+    "new_card": ("update-card", {"active"}),
+    "pays_elsewhere": ("paid", {"active"}),
+    "revoked": ("revoke", {"canceled"}),
+}
+
+
+@dataclass
+class Episode:
+    name: str
+    kind: str
+    failed_at: float = 0
+    failure_accepted_at: float = 0
+    news_sent_at: float = 0
+    news_accepted_at: float | None = None
+    charges: list[tuple[float, str, str]] = field(default_factory=list)
+    events: list[dict[str, Any]] = field(default_factory=list)
+    access: list[str] = field(default_factory=list)
+    mails: list[tuple[float, str]] = field(default_factory=list)
+
+
+class World:
+    def __init__(self, random: Random) -> None:
+        self.random, self.faulty = random, True
+        self.down: set[str] = set()
+        self.episodes: dict[str, Episode] = {}
+        self.faults: dict[str, int] = defaultdict(int)
+        self._by_key: dict[str, dict[str, str]] = {}
+
+    async def answer(self, method: str, path: str, body: Any) -> tuple[int, Any] | None:
+        if path.startswith("/charges"):
+            return await self._gateway(method, path, body)
+        if path[1:] in self.down:
+            return 503, {}
+        if path == "/events":
+            self.episodes[body["data"]["subscription_id"]].events.append(body)
+        else:
+            self.episodes[body["subscription_id"]].access.append(body["access"])
+        return 200, {}
+
+    async def _gateway(self, method: str, path: str, body: Any) -> tuple[int, Any] | None:
+        fault = (
+            self.random.choice(["429", "500", "lost", "stall"] + [""] * 8) if self.faulty else ""
+        )
+        self.faults[fault or "none"] += 1
+        if fault in {"429", "500"}:
+            return int(fault), {}
+        key = body["attempt_id"] if method == "POST" else path.rpartition("/")[2]
+        if method == "POST" and key not in self._by_key:
+            self._by_key[key] = self._charge(body)
+        if fault == "stall":
+            await asyncio.sleep(4)
+        if fault == "lost":
+            return None
+        return (200, self._by_key[key]) if key in self._by_key else (404, {})
+
+    def _charge(self, body: dict[str, Any]) -> dict[str, str]:
+        episode, method = self.episodes[body["invoice_id"]], body["payment_method_id"]
+        funded = (
+            episode.kind == "funds_arrive"
+            and time.time() > episode.failed_at + FUNDS_ARRIVE_SECONDS
+        )
+        status = "succeeded" if funded or method.startswith("new_") else "declined"
+        episode.charges.append((time.time(), method, status))
+        return {"status": status, "decline_code": "insufficient_funds"}
+
+    async def handle_DATA(self, _server: Any, _session: Any, envelope: Any) -> str:  # noqa: N802
+        if "mail" in self.down:
+            return "451 try again later"
+        subject = message_from_bytes(envelope.content)["Subject"]
+        self.episodes[envelope.rcpt_tos[0].partition("@")[0]].mails.append((time.time(), subject))
+        return "250 OK"
+
+
+def judge(episode: Episode, status: str, access: str) -> list[str]:
+    """The promises that this episode shows to be broken."""
+    news, endings = KINDS[episode.kind]
+    events = list({event["id"]: event for event in episode.events}.values())
+    told = [event["data"] for event in events]
+    results = [result for _, _, result in episode.charges]
+    stopped_at = episode.news_accepted_at if news in {"paid", "revoke"} else None
+    late = (stopped_at or float("inf")) + UNDER_WAY_SECONDS
+    asked = [
+        at
+        for at, subject in episode.mails
+        if "arrived" not in subject and "canceled" not in subject
+    ]
+    # Only news that overtook the failure leaves the receivers with nothing to hear.
+    may_be_silent = stopped_at is not None and episode.news_sent_at < episode.failure_accepted_at
+    ran_out = news is None and status == "canceled"
+    last_try = episode.failed_at + RETRY_SECONDS[-1]
+    checks = {
+        "collected twice": results.count("succeeded") > 1,
+        "an accepted input was lost": status not in endings or not (events or may_be_silent),
+        "active without the money": status == "active"
+        and not stopped_at
+        and "succeeded" not in results,
+        "charged after a payment or cancellation": any(at > late for at, _, _ in episode.charges),
+        "mailed after a payment or cancellation": any(at > late for at in asked),
+        "a retry was spent on an outage": any(data["retry_count"] > len(results) for data in told)
+        or (ran_out and not any(at >= last_try for at, _, _ in episode.charges)),
+        "events missing or out of order": [data["sequence"] for data in told]
+        != list(range(1, len(told) + 1))
+        or bool(told and told[-1]["status"] != status),
+        "the receiver's last access is wrong": bool(events)
+        and ["full", *episode.access][-1] != access,
+        "the last access is wrong": access != ("full" if status == "active" else "none"),
+    }
+    return [promise for promise, broken in checks.items() if broken]
