@@ -103,5 +103,6 @@ WAYS = {
     "scheduled": "A scheduled retry",
     "card": "A new card",
     "operator": "An operator's retry",
+    "renewal": "The next renewal's try",
     "payment": "A payment elsewhere",
 }

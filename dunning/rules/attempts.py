@@ -18,8 +18,11 @@ from dunning.rules.times import spell, when
 # Bank debits are pending for days in the ordinary course of things.
 _PATIENCE = {"unknown": timedelta(hours=1), "pending": timedelta(days=7)}
 
+_REST = timedelta(hours=1)
+
 _EXTRA_ROUNDS = {
     "card": ("Charge the new card", "a new payment method is tried at once"),
+    "renewal": ("Renewal", "a new period has begun, so what is owed is tried"),
     "operator": ("Operator's retry", "an operator asked for it"),
 }
 
@@ -52,8 +55,19 @@ def start_attempt(step: Step) -> None:
 
 
 def _charge_renewal(step: Step, invoice: Invoice) -> None:
-    if step.state.block:
+    state = step.state
+    if state.block or state.in_arrears:
+        # In an episode the oldest invoice goes first. A try that has just been made, or one that
+        # would have to wait and so hold up the ending, is left to the schedule.
+        assert invoice.period is not None
+        start = max(step.now, invoice.period[0])
+        rested = (
+            all(at + _REST <= start for at in state.tries)
+            and state.not_before(step.now) <= step.now
+        )
         our_renewal_failed(step, invoice, None, current=True)
+        if rested and not state.block:
+            state.wanted = state.wanted or "renewal"
     elif not _must_wait(step):
         _charge(step, invoice, Round(trigger="renewal", label="Renewal", why="a period has begun"))
 

@@ -60,7 +60,7 @@ def renewal_failed(step: Step, failure: RenewalFailed) -> None:
 def our_renewal_failed(
     step: Step, invoice: Invoice, answer: Answer | None, *, current: bool
 ) -> None:
-    """A renewal that we run was declined or, without an answer, could not be charged at all."""
+    """A renewal that we run was declined or, without an answer, was not charged on its own."""
     state, cycle = step.state, step.state.cycle
     assert cycle is not None
     assert state.customer_id is not None
@@ -81,15 +81,19 @@ def our_renewal_failed(
             return take_decline(step, answer.decline_code, answer.advice_code, on_schedule=True)
         if state.block:
             step.note("blocked", f"No charge is made: {BLOCK_REASONS[state.block]}.", state.block)
-        else:
+        elif answer:
             state.wanted = "card"
         return False
 
-    _fall_due(step, invoice, failure, judge)
+    _fall_due(step, invoice, failure, judge, "failed" if answer else "is unpaid")
 
 
 def _fall_due(
-    step: Step, invoice: Invoice, failure: RenewalFailed, judge: Callable[..., bool]
+    step: Step,
+    invoice: Invoice,
+    failure: RenewalFailed,
+    judge: Callable[..., bool],
+    what: str = "failed",
 ) -> None:
     """`judge` applies the failure to the payment method, and says whether that blocked it."""
     state, failed_at = step.state, invoice.failed_at
@@ -105,7 +109,7 @@ def _fall_due(
     step.episode.review_asked |= failure.review
     state.plan = failure.plan or state.plan
     why = (
-        f"The renewal of {money(failure.amount, failure.currency)} failed"
+        f"The renewal of {money(failure.amount, failure.currency)} {what}"
         f"{f' ({failure.decline_code})' if failure.decline_code else ''}."
     )
     about = {"invoice_id": invoice.id, "amount": failure.amount, "currency": failure.currency}

@@ -19,6 +19,9 @@ def prorate(step: Step) -> None:
         first, last, today = (at.astimezone(zone).date() for at in (*invoice.period, step.now))
         days = max((last - first).days, 1)
         left = min(max((last - today).days, 0), days)
+        if not left and step.state.cycle:
+            # We bill no period while it is unpaid, so this payment stands for the running one.
+            continue
         # Rounding down is in the customer's favour.
         due = (invoice.amount_due + invoice.prorated) * left // days
         if due < invoice.amount_due:

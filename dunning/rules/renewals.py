@@ -78,10 +78,16 @@ def _next_reminder(state: Subscription) -> datetime | None:
     return renewal - REMINDER_BEFORE if wanted else None
 
 
+def _held(state: Subscription) -> bool:
+    """A renewal waits for an open charge, lest invoices pile up, and for an ending that is near."""
+    episode = state.episode
+    ending = episode and (episode.ended_by_decline or not episode.retries)
+    return bool(state.due_invoice or state.attempt or ending)
+
+
 def is_due(state: Subscription, now: datetime) -> bool:
-    """A renewal waits for the one before it to be settled, so an outage piles up no invoices."""
     at = state.cycle.clock_at if state.cycle else None
-    return at is not None and at <= now and state.due_invoice is None
+    return at is not None and at <= now and not _held(state)
 
 
 def renew_if_due(step: Step) -> None:
@@ -92,7 +98,7 @@ def renew_if_due(step: Step) -> None:
         step.note("invoice", "Its renewal is called off.", "void", invoice_id=state.due_invoice.id)
         state.due_invoice.status = "void"
     now, renewal = max(step.now, cycle.reached or step.now), next_renewal(state)
-    if renewal is None or state.due_invoice:
+    if renewal is None or _held(state):
         return
     lapsed, cycle.lapsed = cycle.lapsed, False
     if renewal <= now:

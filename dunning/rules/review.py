@@ -11,6 +11,8 @@ def decide(step: Step, review: Review) -> None:
     state = step.state
     if not state.in_review:
         raise RefusedError("the subscription is not waiting for a review")
+    if state.paused:
+        raise RefusedError("the episode is paused")
     if state.attempt and review.decision in {"proceed", "downgrade"}:
         raise RefusedError("a charge is open, and may yet succeed")
     episode = step.episode
@@ -18,7 +20,7 @@ def decide(step: Step, review: Review) -> None:
         if review.until is None or review.until <= step.now:
             raise RefusedError("more time needs `until`, in the future")
         episode.review_until, episode.ended_by_decline = None, False
-        episode.retries = [review.until]
+        episode.retries, episode.outcome = [review.until], "open"
         why = f"The reviewer gave more time, with one more retry on {when(review.until)}."
         step.note("review", why, "extend")
     elif review.decision == "forgive":

@@ -88,7 +88,7 @@ class Intake:
                 raise ConflictError(f"invoice_id: {invoice_id} belongs to subscription {owner}")
             self.duplicate = True
             return
-        timezone, card_update = await self.save_customer(failure.customer)
+        timezone, card_update = await self.save_customer(failure.customer, subscription_id)
         command = command_of(failure, policy, timezone, self.now)
         waiting = await snapshots.lock(self.db, subscription_id, likely_new=True)
         await self._claim_invoice(failure, command)
@@ -198,14 +198,19 @@ class Intake:
         )
         return owner
 
-    async def save_customer(self, customer: Customer) -> tuple[str | None, CardUpdated | None]:
+    async def save_customer(
+        self, customer: Customer, subscription_id: str
+    ) -> tuple[str | None, CardUpdated | None]:
+        """An erased customer's details come back only with a subscription that is new."""
         row = await self.db.fetchrow(
             """
             INSERT INTO customers AS old (id, email, name, locale, timezone)
             VALUES ($1, $2, $3, $4, $5)
             ON CONFLICT (id) DO UPDATE SET
                 email = coalesce($2, old.email), name = coalesce($3, old.name),
-                locale = coalesce($4, old.locale), timezone = coalesce($5, old.timezone)
+                locale = coalesce($4, old.locale), timezone = coalesce($5, old.timezone),
+                erased = false
+            WHERE NOT (old.erased AND EXISTS (SELECT FROM subscriptions WHERE id = $6))
             RETURNING timezone, card_update
             """,
             customer.id,
@@ -213,8 +218,10 @@ class Intake:
             customer.name,
             customer.locale,
             customer.timezone,
+            subscription_id,
         )
-        assert row is not None
+        if row is None:
+            return None, None
         update = row["card_update"]
         return row["timezone"], CardUpdated.model_validate_json(update) if update else None
 

@@ -15,7 +15,7 @@ async def register(intake: Intake, terms: Registration, policy: Policy, *, sever
     db = intake.db
     not_after("current_period_end", terms.current_period_end, intake.now, HORIZON)
     # The customer's row stays locked from here, so two registrations cannot both be the only one.
-    timezone, _ = await intake.save_customer(terms.customer)
+    timezone, _ = await intake.save_customer(terms.customer, terms.id)
     command = Registered(
         customer_id=terms.customer.id,
         amount=terms.amount,

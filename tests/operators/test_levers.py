@@ -31,6 +31,15 @@ async def test_a_reviewed_downgrade_and_the_return_to_the_own_plan(service):
     assert "long-standing account" in (await cli(service, "show", service.id)).stdout
 
 
+async def test_more_time_takes_a_review_off_the_queue_until_it_is_up(service):
+    await service.fail(decline_code="lost_card", review=True)
+    await service.client.review(service.id, "extend", until=datetime.now(UTC) + timedelta(days=5))
+    await service.taken_in()
+    assert (await service.client.queue()).data == []
+    await service.skip("6d")
+    assert [item.kind for item in (await service.client.queue()).data] == ["review"]
+
+
 async def test_a_late_recovery_is_prorated(service):
     start = datetime.now(UTC).replace(hour=0, minute=0, second=0) - timedelta(days=20)
     policy = {"preset": "two_weeks", "late_recovery": "prorate"}
@@ -102,6 +111,7 @@ async def test_erasing_cancels_and_leaves_only_the_money_record(mailing, inbox):
     await inbox.nth(1)
     await mailing.client.pause(mailing.id, reason="Test Customer phoned")
     await mailing.client.erase_customer("cus_1", actor="privacy")
+    await mailing.fail(invoice_id="in_late")
     await mailing.closed()
     now = await mailing.now()
     assert (now.status, now.access, now.amount_due) == ("canceled", "none", 2900)

@@ -41,6 +41,13 @@ def test_decisions(then, status, access):
     assert (played("status")[-1], played("access")[-1]) == (status, access)
 
 
+def test_a_pause_holds_decisions():
+    paused = Played(
+        failed(), at("4d", "pause"), at("5d", "review", decision="proceed"), policy=REVIEWED
+    )
+    assert paused("status") == ["0d past_due"]
+
+
 def test_a_fallback_plan_lasts_until_payment_or_cancellation():
     policy = {"preset": "one_week", "fallback_plan": "free"}
     played = Played(failed(plan="pro"), at("10d", "invoice_paid"), policy=policy)

@@ -22,6 +22,8 @@ def day(number):
 class Cycle:
     """A registered subscription, driven by hand. It first renews on day 10."""
 
+    advice = None
+
     def __init__(self, interval="week", count=1, policy="three_weeks", amount=2900, **terms):
         self.state, self.entries, self.answer = Subscription(id="sub"), [], "succeeded"
         calendar = Calendar(anchor=day(10), interval=interval, count=count)
@@ -38,7 +40,10 @@ class Cycle:
                 return
             status = "succeeded" if self.answer == "succeeded" else "declined"
             answer = inputs.Answer(
-                attempt_id=self.state.attempt.id, status=status, decline_code=self.answer
+                attempt_id=self.state.attempt.id,
+                status=status,
+                decline_code=self.answer,
+                advice_code=self.advice,
             )
 
     def run_to(self, end):
@@ -166,3 +171,35 @@ def test_no_reminder_for_what_is_free_or_set_to_cancel():
     ending = Cycle("year")
     ending.at(day(1), inputs.Cancel())
     assert ending.run_to(day(20)).days("notice", "renewal") == []
+
+
+@pytest.mark.parametrize(("interval", "advice"), [("week", "30"), ("day", "25"), ("day", "02")])
+def test_renewals_do_not_keep_an_episode_from_ending(interval, advice):
+    cycle = Cycle(interval)
+    cycle.answer, cycle.advice = "do_not_honor", advice
+    assert cycle.run_to(day(50)).state.status == "canceled"
+
+
+def test_a_renewal_due_with_the_last_retry_waits_for_its_outcome():
+    cycle = Cycle()
+    cycle.answer = "do_not_honor"
+    cycle.run_to(day(60))
+    assert cycle.days("charge") == [10, 12, 17, 24, 31]
+    assert (cycle.days("period"), cycle.days("status", "canceled")) == ([10, 17, 24], [31])
+
+
+def test_a_renewal_in_an_episode_collects_the_older_invoice_too():
+    cycle = Cycle("day", count=5)
+    cycle.answer = "do_not_honor"
+    cycle.run_to(day(14))
+    cycle.answer = "succeeded"
+    assert cycle.run_to(day(15)).days("payment") == [15, 15]
+    assert cycle.state.status == "active"
+
+
+def test_proration_does_not_give_a_lapsed_subscription_back_for_nothing():
+    cycle = Cycle("year", policy="two_weeks")
+    cycle.state.cycle.policy = PRESETS["two_weeks"].model_copy(update={"late_recovery": "prorate"})
+    cycle.answer = "expired_card"
+    cycle.run_to(day(400)).at(day(400), inputs.CardUpdated(at=day(400)))
+    assert (cycle.state.status, cycle.state.amount_due) == ("unpaid", 2900)

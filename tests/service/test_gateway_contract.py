@@ -86,7 +86,8 @@ async def test_a_decline_has_its_code_and_is_replayed(rig):
 async def test_pending_stays_pending(rig):
     charge = rig.charge_that("is pending")
     assert (await rig.gateway.charge(charge)).status == "pending"
-    assert (await rig.gateway.look_up(sent(charge))).status == "pending"
+    acknowledged = sent(charge).model_copy(update={"acknowledged": True})
+    assert (await rig.gateway.look_up(acknowledged)).status == "pending"
 
 
 async def test_a_lost_answer_is_unknown_until_it_is_looked_up(rig):
