@@ -22,7 +22,7 @@ from benchmarks.rig import DUNNING, KEY, Process, Rig, hardware, open_rig, until
 from workers.embedded.children import free_port
 from workers.temporal import connect
 
-EPISODES, GAP_SECONDS, ROUNDS = 50, 6, 1
+EPISODES, GAP_SECONDS, ROUNDS = 50, 6, 2
 CONTENDERS = [sys.executable, "-c", "from benchmarks.contenders import main; main()"]
 
 _BILLED = {
