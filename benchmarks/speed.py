@@ -23,6 +23,7 @@ from workers.embedded.children import free_port
 from workers.temporal import connect
 
 EPISODES, GAP_SECONDS, ROUNDS = 50, 6, 2
+SET_UP_SECONDS = 140
 CONTENDERS = [sys.executable, "-c", "from benchmarks.contenders import main; main()"]
 
 _BILLED = {
@@ -195,13 +196,14 @@ class Bench:
             f"card to gateway, p95: {p95(ours):.0f} ms; bare signal to activity: {p95(bare):.0f} ms"
         )
 
-        due, crowd = time.time() + 70, names(1000)
+        due, crowd = time.time() + SET_UP_SECONDS, names(1000)
         at = datetime.fromtimestamp(due - 300, UTC).isoformat()
         policy = {"retries": ["300s", "30d"], "grace": "30d"}
         await post_all(
             self.rig.api_port, (failure(id_, failed_at=at, policy=policy) for id_ in crowd)
         )
         await self.settled()
+        assert time.time() < due, "the retries fell due while they were being set up; allow longer"
         await asyncio.sleep(due + 1 - time.time())
         tasks = []
         for name in ids[60:]:

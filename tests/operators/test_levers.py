@@ -123,7 +123,7 @@ async def test_erasing_cancels_and_leaves_only_the_money_record(mailing, inbox):
     assert "example.com" not in stored
 
 
-async def test_the_report_matches_figures_worked_out_by_hand(service):
+async def test_the_report_matches_figures_worked_out_independently(service):
     client, now = service.client, datetime.now(UTC)
 
     async def fail(name, amount, currency, days_ago, code, policy="three_weeks"):

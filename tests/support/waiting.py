@@ -14,4 +14,4 @@ async def until(probe, patience=40):
         assert asyncio.get_running_loop().time() < deadline, (
             f"never true: {inspect.getsource(probe)}"
         )
-        await asyncio.sleep(0.03)
+        await asyncio.sleep(0.1)
