@@ -40,7 +40,7 @@ def spell(duration: timedelta) -> str:
 
 def when(at: datetime) -> str:
     at = at.astimezone(UTC)
-    return f"{at.day} {_MONTHS[at.month - 1]} {at.year} {at:%H:%M} UTC"
+    return f"{at.day} {_MONTHS[at.month - 1]} {at.year} {at.hour:02}:{at.minute:02} UTC"
 
 
 def shorten(value: object) -> str:

@@ -75,5 +75,4 @@ async def record_if_quiet(db: Connection, snapshot: Snapshot, now: datetime) -> 
     )
     if sends or not at_rest(step.state):
         return False
-    await steps.write(db, step, lanes=())
-    return True
+    return await steps.write(db, step, snapshot.version, lanes=()) is not None

@@ -10,11 +10,10 @@ from dunning.rules.step import Step
 from dunning.store import inbox, snapshots, steps
 from dunning.store.database import Connection, Database
 from dunning.store.snapshots import Snapshot
-
-INPUTS_PER_STEP = 50
+from dunning.store.steps import INPUTS_PER_STEP
 
 _ENDINGS = {"unpaid", "canceled"}
-_FRESH = timedelta(seconds=1)
+_FRESH, _ANY_AGE = timedelta(seconds=1), timedelta(days=36_500)
 
 
 class Proposal(Frozen):
@@ -24,6 +23,18 @@ class Proposal(Frozen):
     step: Step
     # False if it only took in inputs, which no later input can make wrong.
     acts: bool
+
+    @property
+    def may_pass(self) -> timedelta | None:
+        """The age up to which an input that the step has not seen is no reason to refuse it."""
+        if not self.acts:
+            return _ANY_AGE
+        # An accepted input may be the payment that makes this step wrong, though its signal has
+        # not come. Only a step that is itself draining the inbox may pass one that has just
+        # arrived, lest a stream of inputs hold up the timers for good; and never to an ending.
+        entries = self.step.entries
+        ends = any(entry.kind == "status" and entry.value in _ENDINGS for entry in entries)
+        return _FRESH if self.step.input_ids and not ends else None
 
 
 class Ledger:
@@ -35,15 +46,17 @@ class Ledger:
     async def commit(self, proposal: Proposal) -> tuple[bool, Snapshot]:
         """Write the step unless it is out of date, which makes a repeat harmless."""
         subscription_id = proposal.step.state.id
-        async with self._database.transaction() as db:
-            current = await self._is_current(db, proposal)
-            if current:
-                await steps.write(db, proposal.step, self._lanes)
-            snapshot = await self._snapshot(db, subscription_id)
-        emitted = current and any(entry.kind == "event" for entry in proposal.step.entries)
+        async with self._database.connection() as db:
+            written = await steps.write(
+                db, proposal.step, proposal.version, self._lanes, proposal.may_pass
+            )
+            snapshot = (
+                self._own_lanes(written) if written else await self._snapshot(db, subscription_id)
+            )
+        emitted = written and any(entry.kind == "event" for entry in proposal.step.entries)
         if self._courier and emitted and "events" not in snapshot.backlog:
             self._courier.dispatch(subscription_id)
-        return current, snapshot
+        return written is not None, snapshot
 
     async def load(self, subscription_id: str, cards: dict[str, CardUpdated]) -> Snapshot:
         """Read the snapshot, after storing card updates that came straight through Temporal."""
@@ -58,33 +71,6 @@ class Ledger:
                     db, subscription_id, update, f"signal:{key}", inbox.Origin("temporal")
                 )
             return await self._snapshot(db, subscription_id)
-
-    async def _is_current(self, db: Connection, proposal: Proposal) -> bool:
-        step = proposal.step
-        row = await db.fetchrow(
-            "SELECT version, pending_inputs FROM subscriptions WHERE id = $1 FOR NO KEY UPDATE",
-            step.state.id,
-        )
-        if row is None or row["version"] != proposal.version:
-            return False
-        if not proposal.acts or row["pending_inputs"] == len(step.input_ids):
-            return True
-        # An accepted input may be the payment that makes this step wrong, though its signal has
-        # not come. Only a step that is itself draining the inbox may pass one that has just
-        # arrived, lest a stream of inputs hold up the timers for good; and never to an ending.
-        ends = any(entry.kind == "status" and entry.value in _ENDINGS for entry in step.entries)
-        if ends or not step.input_ids:
-            return False
-        return not await db.fetchval(
-            """
-            SELECT EXISTS (
-                SELECT FROM inputs WHERE subscription_id = $1 AND applied_at IS NULL
-                    AND id <> ALL ($2) AND accepted_at < clock_timestamp() - $3::interval)
-            """,
-            step.state.id,
-            step.input_ids,
-            _FRESH,
-        )
 
     async def _snapshot(self, db: Connection, subscription_id: str) -> Snapshot:
         return self._own_lanes(await snapshots.read_existing(db, subscription_id, INPUTS_PER_STEP))

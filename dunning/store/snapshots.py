@@ -9,6 +9,11 @@ from dunning.rules.machine import absorb
 from dunning.rules.state import Invoice, Subscription
 from dunning.store.database import Connection
 
+BACKLOG = """
+SELECT coalesce(json_object_agg(lane, wanted ORDER BY lane), '{}') FROM deliveries
+WHERE subscription_id = $1 AND sent < wanted AND (lane <> 'events' OR handed_over)
+"""
+
 
 class Snapshot(Frozen):
     version: int
@@ -28,6 +33,10 @@ class _Row(Snapshot):
     invoices: list[Invoice]
 
 
+def new_state(subscription_id: str) -> str:
+    return Subscription(id=subscription_id, seed=uuid4().hex).model_dump_json()
+
+
 async def lock(db: Connection, subscription_id: str, *, likely_new: bool = False) -> int:
     """Lock a subscription, creating it if need be, and return how many inputs are waiting."""
     select = "SELECT pending_inputs FROM subscriptions WHERE id = $1 FOR NO KEY UPDATE"
@@ -39,7 +48,7 @@ async def lock(db: Connection, subscription_id: str, *, likely_new: bool = False
             ON CONFLICT (id) DO UPDATE SET checks = subscriptions.checks RETURNING pending_inputs
             """,
             subscription_id,
-            Subscription(id=subscription_id, seed=uuid4().hex).model_dump_json(),
+            new_state(subscription_id),
         )
     assert waiting is not None
     return waiting
@@ -47,7 +56,7 @@ async def lock(db: Connection, subscription_id: str, *, likely_new: bool = False
 
 async def read(db: Connection, subscription_id: str, limit: int | None = None) -> Snapshot | None:
     text = await db.fetchval(
-        """
+        f"""
         WITH waiting AS (
             SELECT id, command, invoice_id, from_billing FROM inputs
             WHERE subscription_id = $1 AND applied_at IS NULL ORDER BY id LIMIT $2
@@ -63,11 +72,9 @@ async def read(db: Connection, subscription_id: str, limit: int | None = None) -
             'invoices', ARRAY(
                 SELECT record FROM invoices
                 WHERE id = ANY (ARRAY(SELECT invoice_id FROM waiting)) AND record IS NOT NULL),
-            'backlog', (
-                SELECT coalesce(json_object_agg(lane, wanted ORDER BY lane), '{}') FROM deliveries
-                WHERE subscription_id = $1 AND sent < wanted AND (lane <> 'events' OR handed_over)))
+            'backlog', ({BACKLOG}))
         FROM subscriptions WHERE id = $1
-        """,
+        """,  # noqa: S608 - a constant
         subscription_id,
         limit,
     )

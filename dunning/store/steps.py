@@ -1,15 +1,18 @@
-"""Writing one step of the rules, inside the transaction that holds its subscription's lock."""
+"""Writing one step of the rules: all of it, or nothing if it is out of date."""
 
 from collections.abc import Collection
 from datetime import timedelta
 
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from dunning.rules.agenda import next_wake
 from dunning.rules.state import Subscription
 from dunning.rules.step import Step
+from dunning.store import snapshots
 from dunning.store.database import Connection
+from dunning.store.snapshots import BACKLOG, Snapshot
 
+INPUTS_PER_STEP = 50
 # How late a workflow may be before the relay checks that it is still there.
 CHECK_AFTER = timedelta(seconds=60)
 
@@ -25,24 +28,29 @@ def stored_form(state: Subscription) -> Subscription:
     return state.model_copy(update={"invoices": kept})
 
 
-async def write(db: Connection, step: Step, lanes: Collection[str]) -> None:
-    state = step.state
+async def write(
+    db: Connection,
+    step: Step,
+    version: int,
+    lanes: Collection[str],
+    may_pass: timedelta | None = None,
+) -> Snapshot | None:
+    """Returns the new snapshot, or None if the step is out of date.
+
+    It is so if the state is past `version`, or if an input is waiting that it has not seen and that
+    is older than `may_pass`.
+    """
+    state, stored = step.state, stored_form(step.state)
     events = [entry for entry in step.entries if entry.kind == "event"]
     notices = [entry for entry in step.entries if entry.kind == "notice" and "mail" in lanes]
     orders = step.orders if "orders" in lanes else []
     marks = _lane_marks(step, len(events), len(notices), len(orders), lanes)
     wake = next_wake(state)
     times = (wake.at if wake else None, state.cycle.clock_at if state.cycle else None)
-    # Closing comes first and apart, since the next attempt may be on the same invoice.
-    if step.closed_attempts:
-        await db.executemany(
-            "UPDATE attempts SET status = $2, answer = $3 WHERE id = $1",
-            [(a.attempt_id, a.status, a.model_dump_json()) for a in step.closed_attempts],
-        )
-    await db.execute(
+    row = await db.fetchrow(
         _WRITE,
         state.id,
-        stored_form(state).model_dump_json(),
+        stored.model_dump_json(),
         state.status,
         state.customer_id,
         step.input_ids,
@@ -56,7 +64,16 @@ async def write(db: Connection, step: Step, lanes: Collection[str]) -> None:
         _json(marks),
         _json(notices),
         _json(orders),
+        _json(step.closed_attempts),
+        version,
+        may_pass,
     )
+    if row is None:
+        return None
+    if row["pending_inputs"]:
+        return await snapshots.read_existing(db, state.id, INPUTS_PER_STEP)
+    backlog = from_json(row["backlog"])
+    return Snapshot(version=version + 1, state=stored, inputs=[], more=False, backlog=backlog)
 
 
 def _lane_marks(
@@ -78,13 +95,29 @@ def _lane_marks(
     ]
 
 
-# One statement, because round trips are what a step costs.
-_WRITE = """
-WITH applied AS (
-    UPDATE inputs SET applied_at = now() WHERE id = ANY ($5::bigint[])
+# One statement, because round trips are what a step costs. Every part waits for `current`, which
+# takes the lock. Whoever held it before may have written after this statement began to read, so
+# what must be fresh comes from a row that the statement locks or updates.
+_WRITE = f"""
+WITH current AS MATERIALIZED (
+    SELECT FROM subscriptions
+    WHERE id = $1 AND version = $17 AND (
+        pending_inputs = cardinality($5::bigint[]) OR $18::interval IS NOT NULL AND NOT EXISTS (
+            SELECT FROM inputs WHERE subscription_id = $1 AND applied_at IS NULL
+                AND id <> ALL ($5) AND accepted_at < clock_timestamp() - $18))
+    FOR NO KEY UPDATE
+), applied AS (
+    UPDATE inputs SET applied_at = now() WHERE id = ANY ($5) AND EXISTS (SELECT FROM current)
+    RETURNING id, actor, reason
+), closed AS (
+    UPDATE attempts SET (status, answer) = (
+        SELECT new->>'status', new FROM jsonb_array_elements($16) AS new
+        WHERE new->>'attempt_id' = attempts.id)
+    WHERE id = ANY (ARRAY(SELECT new->>'attempt_id' FROM current, jsonb_array_elements($16) AS new))
+    RETURNING id
 ), invoice AS (
     INSERT INTO invoices AS old (id, subscription_id, record)
-    SELECT new->>'id', $1, new FROM jsonb_array_elements($8) AS new
+    SELECT new->>'id', $1, new FROM current, jsonb_array_elements($8) AS new
     ON CONFLICT (id) DO UPDATE SET record = excluded.record
     WHERE old.subscription_id = $1 AND old.record IS DISTINCT FROM excluded.record
 ), attempt AS (
@@ -92,7 +125,9 @@ WITH applied AS (
         (id, subscription_id, invoice_id, customer_id, method_id, amount, currency, trigger,
          started_at)
     SELECT id, $1, invoice_id, customer_id, method_id, amount, currency, trigger, started_at
-    FROM json_populate_recordset(NULL::attempts, $9)
+    FROM current, json_populate_recordset(NULL::attempts, $9)
+    -- This makes the closing come first, since the next attempt may be on the same invoice.
+    WHERE (SELECT count(*) FROM closed) >= 0
     ON CONFLICT (id) DO NOTHING
 ), episode AS (
     INSERT INTO episodes
@@ -100,7 +135,7 @@ WITH applied AS (
          outcome, recovered_by, past_due_at, ended_at, customer_id)
     SELECT $1, number, policy->>'name', currency, owed, collected, forgiven, first_decline_code,
            outcome, recovered_by, past_due_at, ended_at, $4
-    FROM json_to_recordset($10) AS new (
+    FROM current, json_to_recordset($10) AS new (
         number integer, policy json, currency text, owed bigint, collected bigint, forgiven bigint,
         first_decline_code text, outcome text, recovered_by text, past_due_at timestamptz,
         ended_at timestamptz)
@@ -112,27 +147,27 @@ WITH applied AS (
     INSERT INTO timeline
         (subscription_id, at, kind, why, value, invoice_id, attempt_id, amount, currency, input_id,
          actor, reason)
-    SELECT $1, at, kind, why, value, new.invoice_id, attempt_id, amount, currency, input_id,
-           inputs.actor, inputs.reason
-    FROM json_populate_recordset(NULL::timeline, $11) WITH ORDINALITY AS new
-    LEFT JOIN LATERAL (SELECT actor, reason FROM inputs WHERE id = new.input_id LIMIT 1) AS inputs
-        ON true
+    SELECT $1, at, kind, why, value, invoice_id, attempt_id, amount, currency, input_id,
+           applied.actor, applied.reason
+    FROM current, json_populate_recordset(NULL::timeline, $11) WITH ORDINALITY AS new
+    LEFT JOIN applied ON applied.id = new.input_id
     ORDER BY ordinality
 ), event AS (
     INSERT INTO events (subscription_id, sequence, type, at, data)
     SELECT $1, (data->>'sequence')::bigint, value, at, data
-    FROM json_to_recordset($12) AS new (value text, at timestamptz, data jsonb) ORDER BY 2
+    FROM current, json_to_recordset($12) AS new (value text, at timestamptz, data jsonb) ORDER BY 2
 ), notice AS (
     INSERT INTO notices (subscription_id, number, episode, kind)
     SELECT $1, (data->>'number')::bigint, (data->>'episode')::integer, value
-    FROM json_to_recordset($14) AS new (value text, data json)
+    FROM current, json_to_recordset($14) AS new (value text, data json)
 ), ordered AS (
     INSERT INTO orders (subscription_id, number, body)
-    SELECT $1, (new->>'number')::bigint, new FROM jsonb_array_elements($15) AS new
+    SELECT $1, (new->>'number')::bigint, new FROM current, jsonb_array_elements($15) AS new
 ), delivery AS (
     INSERT INTO deliveries (subscription_id, lane, wanted, sent)
-    SELECT $1, lane, wanted, sent FROM json_populate_recordset(NULL::deliveries, $13)
+    SELECT $1, lane, wanted, sent FROM current, json_populate_recordset(NULL::deliveries, $13)
     ON CONFLICT (subscription_id, lane) DO UPDATE SET wanted = excluded.wanted
+    RETURNING *
 )
 UPDATE subscriptions SET
     state = $2, status = $3, customer_id = coalesce($4, customer_id), version = version + 1,
@@ -143,5 +178,10 @@ UPDATE subscriptions SET
             OR EXISTS (SELECT FROM deliveries WHERE subscription_id = $1 AND sent < wanted)
         THEN now() ELSE $6::timestamptz END,
     checks = 0, updated_at = now()
-WHERE id = $1
-"""
+WHERE id = $1 AND EXISTS (SELECT FROM current)
+RETURNING pending_inputs, (
+    WITH deliveries AS (
+        SELECT * FROM delivery UNION ALL
+        SELECT * FROM deliveries WHERE lane NOT IN (SELECT lane FROM delivery))
+    {BACKLOG}) AS backlog
+"""  # noqa: S608 - a constant
