@@ -21,18 +21,30 @@ class Recorded(Frozen):
     # Whether the namespace has our search attributes. It comes by way of history so that a replay
     # makes the same choice.
     searchable: bool = False
+    # Whether the gateway has a rate limit, which only its own task queue can keep.
+    gateway_limited: bool = True
 
 
 class LedgerActivities:
-    def __init__(self, ledger: Ledger, searchable: Callable[[], bool]) -> None:
-        self._ledger, self._searchable = ledger, searchable
+    def __init__(
+        self, ledger: Ledger, searchable: Callable[[], bool], *, gateway_limited: bool
+    ) -> None:
+        self._ledger, self._searchable, self._limited = ledger, searchable, gateway_limited
 
     @activity.defn(name="ReadLedger")
     async def load(self, request: Load) -> Recorded:
-        snapshot = await self._ledger.load(request.subscription_id, request.cards)
-        return Recorded(snapshot=snapshot, searchable=self._searchable())
+        return self._recorded(
+            False, await self._ledger.load(request.subscription_id, request.cards)
+        )
 
     @activity.defn(name="WriteLedger")
     async def commit(self, proposal: Proposal) -> Recorded:
-        committed, snapshot = await self._ledger.commit(proposal)
-        return Recorded(snapshot=snapshot, committed=committed, searchable=self._searchable())
+        return self._recorded(*await self._ledger.commit(proposal))
+
+    def _recorded(self, committed: bool, snapshot: Snapshot) -> Recorded:
+        return Recorded(
+            snapshot=snapshot,
+            committed=committed,
+            searchable=self._searchable(),
+            gateway_limited=self._limited,
+        )

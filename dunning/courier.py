@@ -43,10 +43,8 @@ class Courier:
             while subscription_id in self._again:
                 self._again.remove(subscription_id)
                 crowded = len(self._running) > MAX_AT_ONCE
-                if (crowded or not await self._try(subscription_id)) and await outbox.hand_over(
-                    self._database, subscription_id
-                ):
-                    await self._waker.wake([Wakeup(subscription_id, "events_waiting", None, None)])
+                if crowded or not await self._try(subscription_id):
+                    await self._hand_over(subscription_id)
         except UnavailableError:
             log.warning("The events of %s are left to the relay", subscription_id)
         finally:
@@ -61,6 +59,12 @@ class Courier:
                 await self.send(subscription_id, lane)
             return lane.sent >= lane.wanted
         return False
+
+    async def _hand_over(self, subscription_id: str) -> None:
+        async with self._database.connection() as db:
+            newly = await outbox.hand_over(db, subscription_id)
+        if newly:
+            await self._waker.wake([Wakeup(subscription_id, "events_waiting", None, None)])
 
     async def close(self) -> None:
         if running := list(self._running.values()):

@@ -10,6 +10,7 @@ from typing import Any
 from temporalio.api.workflowservice.v1 import UpdateWorkflowExecutionOptionsRequest
 from temporalio.client import Client
 from temporalio.common import Priority, WorkflowIDConflictPolicy
+from temporalio.exceptions import TemporalError
 from temporalio.service import RPCError
 
 from dunning.naming import workflow_id
@@ -21,10 +22,9 @@ from workflows.contract import Start
 
 log = logging.getLogger(__name__)
 
-_PATIENCE = timedelta(seconds=5)
-_RELAY_BATCH = 100
-# Somebody is waiting to see what these lead to.
-_WATCHED = {"card_updated", "retry"}
+_PATIENCE, _UPDATE_PATIENCE = timedelta(seconds=5), timedelta(seconds=2)
+# The relay makes this many calls at once. More would stand in the way of card updates.
+_RELAY_BATCH = 25
 
 
 class TemporalWaker:
@@ -46,9 +46,9 @@ class TemporalWaker:
         )
 
     async def _wake(self, wakeup: Wakeup) -> str | None:
-        watched = wakeup.news in _WATCHED
-        if watched:
-            await self._hurry(workflow_id(wakeup.subscription_id))
+        watched = wakeup.news in relay.WATCHED
+        if watched and await self._hurry(workflow_id(wakeup.subscription_id)):
+            return None
         return await self._start(
             "DunningEpisode",
             Start(subscription_id=wakeup.subscription_id),
@@ -60,16 +60,28 @@ class TemporalWaker:
             start_signal_args=[wakeup.news] if wakeup.news else [],
         )
 
-    async def _hurry(self, id_: str) -> None:
-        """Put a running workflow ahead of those whose retries are due. A signal cannot do that."""
+    async def _hurry(self, id_: str) -> bool:
+        """Take a running workflow past those whose retries are due. False if it has not heard.
+
+        Priority passes them in the task queue. But a signal's task first waits its turn inside the
+        server, behind every timer that has fired; an update's goes straight to the queue.
+        """
         request = UpdateWorkflowExecutionOptionsRequest(namespace=self._client.namespace)
         request.workflow_execution.workflow_id = id_
         request.workflow_execution_options.priority.priority_key = 1
         request.update_mask.paths.append("priority")
-        # It may not be running, or the server may be too old for this.
-        with suppress(RPCError, RuntimeError, TimeoutError):
-            async with asyncio.timeout(1):
-                await self._client.workflow_service.update_workflow_execution_options(request)
+        # It may not be running, no worker may be, or the server may be too old for either call.
+        try:
+            async with asyncio.timeout(_PATIENCE.total_seconds()):
+                await self._client.workflow_service.update_workflow_execution_options(
+                    request, timeout=_PATIENCE
+                )
+            async with asyncio.timeout(_UPDATE_PATIENCE.total_seconds()):
+                workflow = self._client.get_workflow_handle(id_)
+                await workflow.execute_update("hurry", rpc_timeout=_UPDATE_PATIENCE)
+        except (TemporalError, RuntimeError, TimeoutError):
+            return False
+        return True
 
     async def _start(self, kind: str, argument: object, id_: str, **options: Any) -> str | None:
         """Start a workflow unless it is running. Returns what went wrong, if anything."""

@@ -62,7 +62,7 @@ def _workers(
         # A workflow that is not cached is replayed when it wakes, from a short history.
         max_cached_workflows=500,
         # A backlog should wait on the server, where priority counts, and not in this process.
-        max_concurrent_workflow_tasks=16,
+        max_concurrent_workflow_tasks=8,
         graceful_shutdown_timeout=patience,
     )
     return [main] + [
@@ -92,10 +92,12 @@ async def running_worker(
         watch = SearchAttributeWatch(client)
         await watch.refresh()
         books = Ledger(database, lanes.activities, lanes.courier)
-        ledger = LedgerActivities(books, lambda: watch.present)
+        limited = settings.gateway_limit is not None
+        ledger = LedgerActivities(books, lambda: watch.present, gateway_limited=limited)
         own: Activities = [
             ledger.load,
             ledger.commit,
+            charges.charge,
             UpkeepActivities(database, settings.keep_inputs).tidy,
         ]
         outside = {"charges": [charges.charge, charges.look_up], **lanes.activities}

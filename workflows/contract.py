@@ -14,7 +14,7 @@ SEARCH_ATTRIBUTES = (STATUS, CUSTOMER, POLICY)
 
 def queue_for(base: str, lane: str) -> str:
     """Each outside party has a task queue of its own, so a slow one holds up no other."""
-    if lane == "clock":
+    if lane in {"clock", "own"}:
         return base
     # Everything that calls the gateway shares one queue, and so one rate limit.
     return f"{base}-{'gateway' if lane in {'charges', 'orders'} else lane}"

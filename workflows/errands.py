@@ -64,7 +64,7 @@ class Charging:
     def forget(self) -> None:
         self._attempt_id = self._running = None
 
-    def follow(self, attempt: Attempt | None) -> None:
+    def follow(self, attempt: Attempt | None, *, limited: bool) -> None:
         if self._running and (attempt is None or attempt.id != self._attempt_id):
             self._running.cancel()
             self.forget()
@@ -75,7 +75,8 @@ class Charging:
         self._running = start_outside(
             "Charge" if first else "LookUpCharge",
             AttemptRef(attempt_id=attempt.id),
-            "charges",
+            # On the workflow's own queue, Temporal hands it straight back to this worker.
+            "own" if first and not limited else "charges",
             _LONGEST_LOOK_UP_GAP,
             result_type=Answer,
             summary=attempt.label if first else f"{attempt.label}: ask what happened",

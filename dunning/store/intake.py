@@ -21,10 +21,10 @@ from dunning.rules.times import spell
 from dunning.schemas import Customer, RenewalFailure
 from dunning.store import inbox, snapshots
 from dunning.store.database import Connection, Database, lock_name
-from dunning.store.relay import Wakeup
+from dunning.store.relay import WATCHED, Wakeup
 from dunning.store.snapshots import Snapshot
 
-MAX_WAITING_INPUTS = 1000
+FEW_WAITING, MAX_WAITING_INPUTS = 3, 1000
 CLOCK_SKEW = timedelta(minutes=5)
 HORIZON = timedelta(days=3 * 366)
 LINKS_A_DAY = 3
@@ -263,13 +263,15 @@ class Intake:
         checked = isinstance(
             command, inputs.RenewalFailed | inputs.InvoiceCredited | inputs.Registered | Lever
         )
-        if waiting and not checked:
+        # Where inputs were waiting, one signal is on its way already, and brings this one too. But
+        # that one is in no hurry, and someone may be watching this.
+        signals = not waiting or (command.type in WATCHED and waiting < FEW_WAITING)
+        if not signals and not checked:
             return
         snapshot = await snapshots.read_existing(self.db, subscription_id)
         if checked:
             self._check(snapshot, command)
-        # Where inputs were waiting, one signal is on its way already, and brings this one too.
-        if not waiting and not await inbox.record_if_quiet(self.db, snapshot, self.now):
+        if signals and (waiting or not await inbox.record_if_quiet(self.db, snapshot, self.now)):
             self.wakeups.append(Wakeup.of(snapshot))
 
     def _check(self, snapshot: Snapshot, command: Command) -> None:

@@ -11,7 +11,7 @@ from pydantic_core import from_json
 
 from dunning.rules.step import Order
 from dunning.schemas import Event
-from dunning.store.database import Database
+from dunning.store.database import Connection, Database
 
 # A sender starts no call after WORK, and no call lasts LEASE - WORK, so two never overlap.
 WORK = timedelta(seconds=5)
@@ -77,17 +77,16 @@ async def hold_lane(
             )
 
 
-async def hand_over(database: Database, subscription_id: str) -> bool:
+async def hand_over(db: Connection, subscription_id: str) -> bool:
     """Leave the unsent events to the workflow. True if it has yet to be told."""
-    async with database.connection() as db:
-        newly = await db.fetchval(
-            """
-            UPDATE deliveries SET handed_over = true
-            WHERE subscription_id = $1 AND lane = 'events' AND sent < wanted AND NOT handed_over
-            RETURNING true
-            """,
-            subscription_id,
-        )
+    newly = await db.fetchval(
+        """
+        UPDATE deliveries SET handed_over = true
+        WHERE subscription_id = $1 AND lane = 'events' AND sent < wanted AND NOT handed_over
+        RETURNING true
+        """,
+        subscription_id,
+    )
     return bool(newly)
 
 

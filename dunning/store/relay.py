@@ -6,15 +6,12 @@ from typing import Protocol, Self
 
 from dunning.rules.inputs import RenewalFailed
 from dunning.rules.money import money
-from dunning.store import snapshots
+from dunning.store import outbox, snapshots
 from dunning.store.database import Database
 from dunning.store.snapshots import Snapshot
 
-# A worker died before it sent them, or before it could tell the workflow.
-_HAND_OVER = """
-UPDATE deliveries SET handed_over = true
-WHERE subscription_id = $1 AND lane = 'events' AND sent < wanted
-"""
+# Somebody is waiting to see what these inputs lead to.
+WATCHED = {"card_updated", "retry"}
 
 
 @dataclass(frozen=True)
@@ -53,20 +50,19 @@ async def claim_overdue(database: Database, lanes: Collection[str], limit: int) 
     async with database.connection() as db:
         rows = await db.fetch(
             """
+            WITH due AS MATERIALIZED (
+                SELECT id, pending_inputs > 0 OR wake_at <= now() OR EXISTS (
+                    SELECT FROM deliveries
+                    WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1)) AS waiting
+                FROM subscriptions AS s WHERE check_at <= now()
+                ORDER BY check_at LIMIT $2 FOR NO KEY UPDATE SKIP LOCKED
+            )
             UPDATE subscriptions AS s SET
                 checks = checks + 1,
                 check_at = CASE
-                    WHEN pending_inputs > 0 OR wake_at <= now() OR EXISTS (
-                        SELECT FROM deliveries
-                        WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1))
-                    THEN now() + interval '15 seconds' * 2 ^ least(checks, 5)
+                    WHEN waiting THEN now() + interval '15 seconds' * 2 ^ least(checks, 5)
                     ELSE wake_at + interval '60 seconds' END
-            WHERE id = ANY (ARRAY(
-                SELECT id FROM subscriptions WHERE check_at <= now()
-                ORDER BY check_at LIMIT $2 FOR NO KEY UPDATE SKIP LOCKED))
-            RETURNING id, pending_inputs > 0 OR wake_at <= now() OR EXISTS (
-                SELECT FROM deliveries
-                WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1)) AS waiting
+            FROM due WHERE s.id = due.id RETURNING s.id, waiting
             """,
             list(lanes),
             limit,
@@ -76,7 +72,8 @@ async def claim_overdue(database: Database, lanes: Collection[str], limit: int) 
             if not row["waiting"]:
                 continue
             try:
-                await db.execute(_HAND_OVER, row["id"])
+                # A worker may have died before it sent them, or before it could tell the workflow.
+                await outbox.hand_over(db, row["id"])
                 snapshot = await snapshots.read_existing(db, row["id"], 50)
                 wakeup = Wakeup.of(snapshot)
                 if "events" in snapshot.backlog and "events" in lanes:

@@ -14,6 +14,10 @@ from workers.embedded.children import Child, child, stop_leftover
 from workers.temporal import connect
 from workflows.contract import SEARCH_ATTRIBUTES
 
+# SQLite takes one write at a time, in order. With the default of 512 for each of these, a card
+# update would wait for seconds behind the timers of a crowd of retries.
+_BACKGROUND_WRITERS = {"timer": 2, "transfer": 4, "visibility": 2}
+
 
 def temporal_binary() -> str | None:
     return shutil.which("temporal", path=sysconfig.get_path("scripts")) or shutil.which("temporal")
@@ -30,6 +34,10 @@ async def running_temporal(
     command += ["--sqlite-pragma=journal_mode=WAL", "--sqlite-pragma=synchronous=FULL"]
     command += [f"--ui-port={ui_port}" if ui_port else "--headless", *extra]
     command += [f"--search-attribute={key.name}=Keyword" for key in SEARCH_ATTRIBUTES]
+    command += [
+        f"--dynamic-config-value=history.{queue}ProcessorSchedulerWorkerCount={count}"
+        for queue, count in _BACKGROUND_WRITERS.items()
+    ]
 
     async def ready() -> bool:
         try:
