@@ -11,7 +11,7 @@ from dunning.errors import ConflictError
 from dunning.rules import inputs
 from dunning.rules.fields import Id
 from dunning.schemas import Action, Receipt
-from dunning.store import customers, queue, registration
+from dunning.store import customers, first_failures, queue, registration
 from dunning.store.forecast import forecast
 from dunning.store.inbox import Origin
 from dunning.web.services import PathId, RowId, Services, Wired, Work
@@ -21,14 +21,24 @@ router = APIRouter(prefix="/v1")
 
 class _Accept:
     def __init__(self, request: Request, later: BackgroundTasks, key: str | None) -> None:
-        self._request, self._later, self._key = request, later, key
+        self._later, self._key, scope = later, key, request.scope
+        self._print = sha256(unquote(scope["path"]).encode() + scope["dunning.body"]).hexdigest()
         self.services: Services = request.app.state.services
 
     async def __call__(self, work: Work, by: Action = Action()) -> Receipt:
-        scope = self._request.scope
-        fingerprint = sha256(unquote(scope["path"]).encode() + scope["dunning.body"]).hexdigest()
         origin = Origin(by.actor or "api", by.reason)
-        return await self.services.accept(work, self._later, self._key, fingerprint, origin)
+        return await self.services.accept(work, self._later, self._key, self._print, origin)
+
+    async def failure(self, failure: schemas.RenewalFailure) -> Receipt:
+        database, policies = self.services.database, self.services.policies
+        if first := await first_failures.accept(
+            database, failure, policies, self._key, self._print
+        ):
+            self._later.add_task(self.services.signals.wake, [first])
+            return Receipt()
+        return await self(
+            lambda intake: intake.failure(failure, schemas.policy_for(failure, policies))
+        )
 
     async def lever(self, subscription_id: str, lever: inputs.Lever, by: Action) -> Receipt:
         return await self(lambda intake: intake.lever(subscription_id, lever), by)
@@ -51,10 +61,7 @@ Accept = Annotated[_Accept, Depends(_accept)]
 @router.post("/renewal-failures", status_code=202)
 async def report_failure(failure: schemas.RenewalFailure, accept: Accept) -> Receipt:
     """Open an episode for a failed renewal, or add the invoice to the open one."""
-    policies = accept.services.policies
-    return await accept(
-        lambda intake: intake.failure(failure, schemas.policy_for(failure, policies))
-    )
+    return await accept.failure(failure)
 
 
 @router.post("/renewal-failures/check")

@@ -1,7 +1,7 @@
 """What the routes work with."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from contextlib import aclosing, asynccontextmanager
 from dataclasses import dataclass
 from typing import Annotated
 from urllib.parse import unquote
@@ -21,6 +21,7 @@ from dunning.store.database import Database
 from dunning.store.inbox import API, Origin
 from dunning.store.intake import Intake, open_intake
 from dunning.store.relay import Waker
+from dunning.web.bursts import BurstQueue
 from dunning.web.pages import Pages
 from dunning.wording.voice import Wording, load_wording
 
@@ -33,6 +34,7 @@ class Services:
     database: Database
     policies: Policies
     waker: Waker
+    signals: BurstQueue
     links: Links
     wording: Wording
     pages: Pages
@@ -54,7 +56,7 @@ class Services:
             if not intake.duplicate:
                 await work(intake)
         if intake.wakeups:
-            later.add_task(self.waker.wake, intake.wakeups)
+            later.add_task(self.signals.wake, intake.wakeups)
         return Receipt(duplicate=intake.duplicate)
 
 
@@ -63,12 +65,13 @@ async def open_services(
     settings: Settings, database: Database, waker: Waker, mailbox: Mailbox | None
 ) -> AsyncIterator[Services]:
     wording = load_wording(settings)
-    async with open_portal(settings, database) as portal:
+    async with open_portal(settings, database) as portal, aclosing(BurstQueue(waker)) as signals:
         yield Services(
             settings=settings,
             database=database,
             policies=settings.load_policies(),
             waker=waker,
+            signals=signals,
             links=await load_links(settings, database),
             wording=wording,
             pages=Pages(wording.brand, settings.templates),
