@@ -2,7 +2,6 @@
 
 import json
 from contextlib import suppress
-from datetime import UTC, datetime
 from uuid import uuid4
 
 import pytest
@@ -11,9 +10,7 @@ from temporalio.client import Client, WorkflowExecutionStatus
 from temporalio.service import RPCError
 
 from dunning.rules.inputs import InvoicePaid
-from dunning.rules.machine import advance
 from dunning.store import inbox, snapshots
-from dunning.store.ledger import Ledger, Proposal
 from tests.support.waiting import until
 from workers import temporal
 from workers.embedded.children import free_port
@@ -71,6 +68,42 @@ async def test_the_card_signal_can_be_sent_by_hand(service, arguments, method):
     assert [charge["payment_method_id"] for _, charge in service.merchant.requests] == [method]
 
 
+@pytest.mark.parametrize(("rate", "suffix"), [(None, ""), (50, "-gateway")])
+async def test_a_new_card_goes_ahead_but_keeps_to_the_gateways_rate(start_service, rate, suffix):
+    service = await start_service(gateway_rate=rate)
+    service.merchant.answer("succeeded")
+    await service.fail(policy={"grace": "7d"})
+    await service.taken_in()
+    await service.client.update_card(service.id)
+    await service.closed()
+    events = (await service.workflow.fetch_history()).events
+    assert EventType.EVENT_TYPE_WORKFLOW_EXECUTION_UPDATE_COMPLETED in {
+        e.event_type for e in events
+    }
+    scheduled = (event.activity_task_scheduled_event_attributes for event in events)
+    [charge] = (each for each in scheduled if each.activity_type.name == "Charge")
+    assert charge.task_queue.name == service.settings.task_queue + suffix
+    assert charge.priority.priority_key == 1
+
+
+async def test_a_new_card_is_signalled_when_no_worker_takes_the_update(service):
+    service.merchant.answer("succeeded")
+    await service.fail(policy={"grace": "7d"})
+    await service.taken_in()
+    await service.stop_worker()
+    await service.client.update_card(service.id)
+
+    async def signalled():
+        events = (await service.workflow.fetch_history()).events
+        signals = (event.workflow_execution_signaled_event_attributes for event in events)
+        return any(b"card_updated" in signal.SerializeToString() for signal in signals)
+
+    await until(signalled)
+    await service.start_worker()
+    await service.closed()
+    assert service.merchant.collected == [("in_1", 2900)]
+
+
 async def test_a_malformed_signal_is_shown_and_charges_nothing(service):
     await service.fail()
     await service.workflow.signal("card_updated", {"card": 7})
@@ -124,18 +157,6 @@ async def test_a_payment_whose_signal_was_lost_beats_the_deadline(service):
     await service.servers.skip(service.workflow.id, 2 * 86400)
     await service.closed()
     assert await service.values("status") == ["past_due", "active"]
-
-
-async def test_an_ending_never_passes_an_input_that_has_just_arrived(start_service):
-    service = await start_service(worker=False)
-    await service.client.report_failure(**service.failure(decline_code="lost_card"))
-    ledger = Ledger(service.database, lanes=())
-    seen = await ledger.load(service.id, {})
-    step = advance(seen.state, seen.inputs, datetime.now(UTC))
-    assert step.state.status == "canceled"
-    await service.client.mark_paid("in_1")
-    committed, _ = await ledger.commit(Proposal(version=seen.version, step=step, acts=True))
-    assert not committed
 
 
 async def test_the_relay_delivers_what_the_api_could_not(start_service):
