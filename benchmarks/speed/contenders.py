@@ -1,4 +1,4 @@
-"""What the product is measured against. `python -m benchmarks.contenders worker | route PORT`."""
+"""What the product is measured against. `main` takes `worker` or `route PORT`."""
 
 import os
 import sys
