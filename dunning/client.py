@@ -98,13 +98,14 @@ class _Commands(Generic[R]):
         retries: int = 2,
     ) -> None:
         """`url` and `api_key` default to DUNNING_URL and DUNNING_API_KEY."""
-        key = (api_key or os.environ.get("DUNNING_API_KEY", "")).strip()
-        if not key:
+        # During a rotation the variable holds several keys, and any of them will do.
+        keys = (api_key or os.environ.get("DUNNING_API_KEY", "")).split()
+        if not keys:
             raise DunningError("no API key: pass api_key, or set DUNNING_API_KEY")
         self._retries = retries
         self._connect(
             base_url=url or os.environ.get("DUNNING_URL") or "http://127.0.0.1:8000",
-            headers={"Authorization": f"Bearer {key}"},
+            headers={"Authorization": f"Bearer {keys[0]}"},
             timeout=timeout,
             verify=tls_context(),
         )

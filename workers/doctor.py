@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from time import time
 
 from temporalio.api.enums.v1 import TaskQueueType
 from temporalio.api.taskqueue.v1 import TaskQueue
@@ -18,7 +19,7 @@ from workers import temporal
 from workers.cli import output
 from workers.lifetime import database_of
 
-_PATIENCE_SECONDS = 30
+_PATIENCE_SECONDS, _POLL_SECONDS = 30, 90
 
 
 class AdviceError(Exception):
@@ -43,11 +44,14 @@ async def _temporal(settings: Settings) -> str:
         searchable = await temporal.has_search_attributes(client)
     except RPCError as error:
         raise SetupError(f"{error.message.rstrip('.')}; run `dunning migrate`") from None
-    if not pollers:
+    # Temporal lists a worker for five minutes after it has gone. A live one polls every minute.
+    last = max((poller.last_access_time.ToSeconds() for poller in pollers), default=0)
+    silent = max(0, int(time()) - last)
+    if silent > _POLL_SECONDS:
         raise AdviceError(f"no worker polls {settings.task_queue}; start `dunning worker`")
     if not searchable:
         raise AdviceError("the search attributes are missing; run `dunning migrate`")
-    return f"Namespace {client.namespace} is ready, and a worker is polling."
+    return f"Namespace {client.namespace} is ready, and a worker polled {silent}s ago."
 
 
 async def _policies(settings: Settings) -> str:

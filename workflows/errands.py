@@ -80,8 +80,9 @@ class Charging:
             _LONGEST_LOOK_UP_GAP,
             result_type=Answer,
             summary=attempt.label if first else f"{attempt.label}: ask what happened",
-            # Someone is watching a new card or an operator's retry; nobody watches the schedule.
-            priority=Priority(priority_key=1 if attempt.trigger in {"card", "operator"} else 3),
+            # Someone is watching a new card or an operator's retry. The schedule gives way to
+            # all else on its queue, or a stalled gateway would hold up the ledger and the clocks.
+            priority=Priority(priority_key=1 if attempt.trigger in {"card", "operator"} else 4),
         )
 
 

@@ -59,6 +59,26 @@ async def store(
     return stored
 
 
+async def adopt_early_news(db: Connection, subscription_id: str, invoice_id: str) -> bool:
+    """Move what was reported of an invoice before it was known into its subscription's inbox."""
+    adopted = await db.fetchval(
+        """
+        WITH early AS (
+            UPDATE inputs SET subscription_id = $1
+            WHERE invoice_id = $2 AND subscription_id IS NULL RETURNING id
+        )
+        UPDATE subscriptions SET
+            pending_inputs = pending_inputs + (SELECT count(*) FROM early),
+            check_at = least(check_at, now() + $3)
+        WHERE id = $1 AND EXISTS (SELECT FROM early) RETURNING true
+        """,
+        subscription_id,
+        invoice_id,
+        SIGNAL_WITHIN,
+    )
+    return bool(adopted)
+
+
 def at_rest(state: Subscription) -> bool:
     return state.attempt is None and next_wake(state) is None
 

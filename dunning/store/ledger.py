@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from datetime import timedelta
+from functools import partial
 
 from dunning.courier import Courier
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import CardUpdated
 from dunning.rules.step import Step
 from dunning.store import inbox, snapshots, steps
-from dunning.store.database import Connection, Database
+from dunning.store.database import Connection, Database, lock_name
 from dunning.store.snapshots import Snapshot
 from dunning.store.steps import INPUTS_PER_STEP
 
@@ -47,9 +48,7 @@ class Ledger:
         """Write the step unless it is out of date, which makes a repeat harmless."""
         subscription_id = proposal.step.state.id
         async with self._database.connection() as db:
-            written = await steps.write(
-                db, proposal.step, proposal.version, self._lanes, proposal.may_pass
-            )
+            written = await self._write(db, proposal)
             snapshot = (
                 self._own_lanes(written) if written else await self._snapshot(db, subscription_id)
             )
@@ -71,6 +70,22 @@ class Ledger:
                     db, subscription_id, update, f"signal:{key}", inbox.Origin("temporal")
                 )
             return await self._snapshot(db, subscription_id)
+
+    async def _write(self, db: Connection, proposal: Proposal) -> Snapshot | None:
+        step = proposal.step
+        write = partial(steps.write, db, step, proposal.version, self._lanes, proposal.may_pass)
+        renewal = next(
+            (e.invoice_id for e in step.entries if e.kind == "period" and e.invoice_id), None
+        )
+        if renewal is None:
+            return await write()
+        # After a restore, a renewal can be reported as paid before it is made for the second time.
+        async with db.transaction():
+            await lock_name(db, "invoice", renewal)
+            written = await write()
+            if written and await inbox.adopt_early_news(db, step.state.id, renewal):
+                return await snapshots.read_existing(db, step.state.id, INPUTS_PER_STEP)
+            return written
 
     async def _snapshot(self, db: Connection, subscription_id: str) -> Snapshot:
         return self._own_lanes(await snapshots.read_existing(db, subscription_id, INPUTS_PER_STEP))

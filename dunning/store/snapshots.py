@@ -1,7 +1,6 @@
 """Reading a subscription's state together with the inputs that it has not yet taken in."""
 
 from datetime import datetime
-from uuid import uuid4
 
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import Input
@@ -34,7 +33,7 @@ class _Row(Snapshot):
 
 
 def new_state(subscription_id: str) -> str:
-    return Subscription(id=subscription_id, seed=uuid4().hex).model_dump_json()
+    return Subscription(id=subscription_id).model_dump_json()
 
 
 async def lock(db: Connection, subscription_id: str, *, likely_new: bool = False) -> int:
@@ -44,7 +43,7 @@ async def lock(db: Connection, subscription_id: str, *, likely_new: bool = False
     if waiting is None:
         waiting = await db.fetchval(
             """
-            INSERT INTO subscriptions (id, state) VALUES ($1, $2)
+            INSERT INTO subscriptions (id, state) VALUES ($1, seeded($2))
             ON CONFLICT (id) DO UPDATE SET checks = subscriptions.checks RETURNING pending_inputs
             """,
             subscription_id,

@@ -1,16 +1,24 @@
 """Prometheus metrics. They are read from the ledger, so every API process gives the same."""
 
 from collections.abc import Iterable
+from typing import get_args
 
 from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from dunning.rules.state import Episode
 from dunning.web.services import Wired
 
 router = APIRouter(include_in_schema=False)
 
+# Every series is there from the start, or an alert on its rate would miss the first rise.
+_LABELS = {
+    "state": ("unknown", "pending"),
+    "outcome": get_args(Episode.model_fields["outcome"].annotation),
+    "lane": ("benefits", "events", "mail", "clock", "orders"),
+}
 # Each with its help, its label if it has one, and a query for (label, value) or (value).
 _GAUGES: dict[str, tuple[str, str | None, str]] = {
     "inbox_waiting": (
@@ -27,9 +35,8 @@ _GAUGES: dict[str, tuple[str, str | None, str]] = {
     "attempts_unsettled": (
         "Charges sent over a minute ago that are still open.",
         "state",
-        "SELECT state, count(id) FROM unnest(ARRAY['unknown', 'pending']) AS state"
-        " LEFT JOIN attempts ON status = 'open' AND acknowledged = (state = 'pending')"
-        " AND first_sent_at < now() - interval '1 minute' GROUP BY 1",
+        "SELECT CASE WHEN acknowledged THEN 'pending' ELSE 'unknown' END, count(*) FROM attempts"
+        " WHERE status = 'open' AND first_sent_at < now() - interval '1 minute' GROUP BY 1",
     ),
     "episodes": (
         "Episodes by outcome.",
@@ -39,7 +46,7 @@ _GAUGES: dict[str, tuple[str, str | None, str]] = {
     "delivery_backlog": (
         "Subscriptions with something still to be delivered.",
         "lane",
-        "SELECT lane, count(*) FILTER (WHERE sent < wanted) FROM deliveries GROUP BY 1",
+        "SELECT lane, count(*) FROM deliveries WHERE sent < wanted GROUP BY 1",
     ),
     "stripe_events_age_seconds": (
         "How long the oldest unread event from Stripe has waited.",
@@ -70,7 +77,11 @@ async def metrics(services: Wired) -> Response:
     async with services.database.connection() as db:
         for name, (about, label, query) in _GAUGES.items():
             family = GaugeMetricFamily(f"dunning_{name}", about, labels=[label] if label else [])
-            for *labels, value in await db.fetch(query):
-                family.add_metric(labels, value or 0)
+            values: dict[tuple[str, ...], float] = {
+                (each,): 0 for each in _LABELS.get(label or "", ())
+            }
+            values |= {tuple(labels): value or 0 for *labels, value in await db.fetch(query)}
+            for labels, value in values.items():
+                family.add_metric(labels, value)
             gathered.families.append(family)
     return Response(generate_latest(gathered), media_type=CONTENT_TYPE_PLAIN_0_0_4)

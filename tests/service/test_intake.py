@@ -23,14 +23,12 @@ def no_relay(monkeypatch):
 
 
 async def contents(service):
-    """Every row, with only the presence of what the clock or chance decides."""
+    """Every row, with only the presence of what the clock decides."""
     found = {}
     for table in TABLES:
         rows = [json.loads(r) for (r,) in await service.sql(f"SELECT to_json(t) FROM {table} t")]
         for row in rows:
             row |= {column: bool(row[column]) for column in CLOCKS if column in row}
-            if "state" in row:
-                row["state"]["seed"] = bool(row["state"]["seed"])
         found[table] = rows
     return found
 

@@ -34,6 +34,7 @@ async def test_metrics_show_what_is_stuck(start_service):
     assert found["dunning_inbox_waiting",] == found["dunning_attempts_unsettled", "pending"] == 0
     assert found["dunning_attempts_unsettled", "unknown"] == 1
     assert found["dunning_episodes", "open"] == found["dunning_delivery_backlog", "events"] == 1
+    assert found["dunning_episodes", "canceled"] == found["dunning_delivery_backlog", "mail"] == 0
     assert (await service.http.get("/metrics", headers={"Authorization": ""})).status_code == 401
 
 
@@ -58,7 +59,7 @@ async def test_old_and_new_keys_both_work_during_a_rotation(start_service):
     newer = "whsec_" + "bmV3ZXItc2VjcmV0" * 2
     service = await start_service(api_key=f"newer {KEY}", signing_secret=f"{newer} {SECRET}")
     await service.fail()
-    async with AsyncClient(service.settings.url, "newer") as client:
+    async with AsyncClient(service.settings.url, f"newer {KEY}") as client:
         await client.void("in_1")
     await until(lambda: service.merchant.access[-1:] == ["full"])
 

@@ -42,7 +42,7 @@ def api_access() -> tuple[str, str]:
         and (here / "running.json").exists()
     ):
         settings = settings_for(here)
-    return settings.url, settings.need("api_key", "this command uses the API").split()[0]
+    return settings.url, settings.need("api_key", "this command uses the API")
 
 
 def _require_embedded() -> None:

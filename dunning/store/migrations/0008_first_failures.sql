@@ -30,7 +30,7 @@ BEGIN
         RAISE unique_violation;
     END IF;
     INSERT INTO subscriptions (id, customer_id, state, pending_inputs, check_at)
-    VALUES (subscription, known.id, new_state, 1, now() + signal_within);
+    VALUES (subscription, known.id, seeded(new_state), 1, now() + signal_within);
     INSERT INTO invoices (id, subscription_id, action_url) VALUES (invoice, subscription, link);
     IF failure->'method'->>'id' IS NOT NULL THEN
         INSERT INTO method_tries VALUES (
