@@ -7,19 +7,32 @@ from dunning.charging import Charger
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import Answer
 
+# Charges may take about this many of the 100 slots of the workflows' own task queue. A gateway that
+# hangs must leave the rest to the ledger and the renewal clocks.
+MAX_UNQUEUED = 32
+
 
 class AttemptRef(Frozen):
     attempt_id: str
 
 
 class ChargeActivities:
-    def __init__(self, charger: Charger) -> None:
-        self._charger = charger
+    def __init__(self, charger: Charger, *, rate_limited: bool) -> None:
+        self._charger, self._rate_limited = charger, rate_limited
+        self._under_way = 0
+
+    def must_queue(self) -> bool:
+        """Only the gateway's task queue can keep a rate limit, or hold a backlog harmlessly."""
+        return self._rate_limited or self._under_way >= MAX_UNQUEUED
 
     @activity.defn(name="Charge")
     async def charge(self, ref: AttemptRef) -> Answer:
-        async with heartbeats():
-            return await self._charger.pursue(ref.attempt_id)
+        self._under_way += 1
+        try:
+            async with heartbeats():
+                return await self._charger.pursue(ref.attempt_id)
+        finally:
+            self._under_way -= 1
 
     @activity.defn(name="LookUpCharge")
     async def look_up(self, ref: AttemptRef) -> Answer:

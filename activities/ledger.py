@@ -21,15 +21,15 @@ class Recorded(Frozen):
     # Whether the namespace has our search attributes. It comes by way of history so that a replay
     # makes the same choice.
     searchable: bool = False
-    # Whether the gateway has a rate limit, which only its own task queue can keep.
-    gateway_limited: bool = True
+    # Whether a charge must go by the gateway's task queue. The workflow's own is quicker.
+    queue_charges: bool = True
 
 
 class LedgerActivities:
     def __init__(
-        self, ledger: Ledger, searchable: Callable[[], bool], *, gateway_limited: bool
+        self, ledger: Ledger, searchable: Callable[[], bool], queue_charges: Callable[[], bool]
     ) -> None:
-        self._ledger, self._searchable, self._limited = ledger, searchable, gateway_limited
+        self._ledger, self._searchable, self._queue_charges = ledger, searchable, queue_charges
 
     @activity.defn(name="ReadLedger")
     async def load(self, request: Load) -> Recorded:
@@ -46,5 +46,5 @@ class LedgerActivities:
             snapshot=snapshot,
             committed=committed,
             searchable=self._searchable(),
-            gateway_limited=self._limited,
+            queue_charges=self._queue_charges(),
         )

@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 _PATIENCE, _UPDATE_PATIENCE = timedelta(seconds=5), timedelta(seconds=2)
 # The relay makes this many calls at once. More would stand in the way of card updates.
 _RELAY_BATCH = 25
+# Somebody is waiting to see what these lead to.
+_WATCHED = {"card_updated", "retry"}
 
 
 class TemporalWaker:
@@ -46,7 +48,7 @@ class TemporalWaker:
         )
 
     async def _wake(self, wakeup: Wakeup) -> str | None:
-        watched = wakeup.news in relay.WATCHED
+        watched = wakeup.news in _WATCHED
         if watched and await self._hurry(workflow_id(wakeup.subscription_id)):
             return None
         return await self._start(
@@ -110,9 +112,9 @@ class TemporalWaker:
 
     async def run_relay(self, lanes: Collection[str]) -> None:
         while True:
-            overdue: list[Wakeup] = []
+            more = False
             try:
-                overdue = await relay.claim_overdue(self._database, lanes, _RELAY_BATCH)
+                overdue, more = await relay.claim_overdue(self._database, lanes, _RELAY_BATCH)
                 await self.wake(overdue)
                 if "orders" in lanes:
                     await self.take_up(
@@ -122,4 +124,4 @@ class TemporalWaker:
                 log.warning("The relay cannot reach Postgres: %s", error)
             except Exception:
                 log.exception("The relay failed, and goes on")
-            await asyncio.sleep(0.05 if len(overdue) == _RELAY_BATCH else 1)
+            await asyncio.sleep(0.05 if more else 1)

@@ -86,14 +86,13 @@ async def running_worker(
         gateway = choose_gateway(settings, database)
         stack.push_async_callback(gateway.close)
         charger = Charger(database, gateway, settings)
-        charges = ChargeActivities(charger)
+        charges = ChargeActivities(charger, rate_limited=settings.gateway_limit is not None)
         waker = TemporalWaker(client, database, settings.task_queue)
         lanes = await open_lanes(settings, database, client, mailer, stack)
         watch = SearchAttributeWatch(client)
         await watch.refresh()
         books = Ledger(database, lanes.activities, lanes.courier)
-        limited = settings.gateway_limit is not None
-        ledger = LedgerActivities(books, lambda: watch.present, gateway_limited=limited)
+        ledger = LedgerActivities(books, lambda: watch.present, charges.must_queue)
         own: Activities = [
             ledger.load,
             ledger.commit,

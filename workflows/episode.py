@@ -37,7 +37,7 @@ class EpisodeWorkflow:
         self._snapshot = Snapshot(
             version=-1, state=Subscription(id=self._id), inputs=[], more=False, backlog={}
         )
-        self._searchable, self._gateway_limited = False, True
+        self._searchable, self._queue_charges = False, True
         self._recent: deque[Entry] = deque(maxlen=5)
         self._alarm, self._charging, self._deliveries = Alarm(), Charging(), Deliveries()
 
@@ -94,7 +94,7 @@ class EpisodeWorkflow:
         long = info.get_current_history_length() > MAX_HISTORY_EVENTS
         if long or info.is_continue_as_new_suggested():
             workflow.continue_as_new(Start(subscription_id=self._id, cards=self._cards))
-        self._charging.follow(state.attempt, limited=self._gateway_limited)
+        self._charging.follow(state.attempt, queued=self._queue_charges)
         self._deliveries.follow(self._snapshot)
         self._alarm.set(wake)
         self._show()
@@ -141,7 +141,7 @@ class EpisodeWorkflow:
     def _adopt(self, recorded: Recorded) -> None:
         """The ledger's word always replaces ours, also after a reset or a lost workflow task."""
         self._snapshot, self._searchable = recorded.snapshot, recorded.searchable
-        self._gateway_limited = recorded.gateway_limited
+        self._queue_charges = recorded.queue_charges
 
     def _show(self) -> None:
         workflow.set_current_details(display.details(self._snapshot.state, self._recent))

@@ -64,7 +64,7 @@ class Charging:
     def forget(self) -> None:
         self._attempt_id = self._running = None
 
-    def follow(self, attempt: Attempt | None, *, limited: bool) -> None:
+    def follow(self, attempt: Attempt | None, *, queued: bool) -> None:
         if self._running and (attempt is None or attempt.id != self._attempt_id):
             self._running.cancel()
             self.forget()
@@ -76,13 +76,12 @@ class Charging:
             "Charge" if first else "LookUpCharge",
             AttemptRef(attempt_id=attempt.id),
             # On the workflow's own queue, Temporal hands it straight back to this worker.
-            "own" if first and not limited else "charges",
+            "own" if first and not queued else "charges",
             _LONGEST_LOOK_UP_GAP,
             result_type=Answer,
             summary=attempt.label if first else f"{attempt.label}: ask what happened",
-            # Someone is watching a new card or an operator's retry. The schedule gives way to
-            # all else on its queue, or a stalled gateway would hold up the ledger and the clocks.
-            priority=Priority(priority_key=1 if attempt.trigger in {"card", "operator"} else 4),
+            # Someone is watching a new card or an operator's retry; nobody watches the schedule.
+            priority=Priority(priority_key=1 if attempt.trigger in {"card", "operator"} else 3),
         )
 
 

@@ -21,7 +21,7 @@ from dunning.rules.times import spell
 from dunning.schemas import Customer, RenewalFailure
 from dunning.store import inbox, snapshots
 from dunning.store.database import Connection, Database, lock_name
-from dunning.store.relay import WATCHED, Wakeup
+from dunning.store.relay import Wakeup
 from dunning.store.snapshots import Snapshot
 
 FEW_WAITING, MAX_WAITING_INPUTS = 3, 1000
@@ -264,8 +264,8 @@ class Intake:
             command, inputs.RenewalFailed | inputs.InvoiceCredited | inputs.Registered | Lever
         )
         # Where inputs were waiting, one signal is on its way already, and brings this one too. But
-        # that one is in no hurry, and someone may be watching this.
-        signals = not waiting or (command.type in WATCHED and waiting < FEW_WAITING)
+        # that one may be a failure's, which queues in a burst.
+        signals = waiting < FEW_WAITING
         if not signals and not checked:
             return
         snapshot = await snapshots.read_existing(self.db, subscription_id)

@@ -10,9 +10,6 @@ from dunning.store import outbox, snapshots
 from dunning.store.database import Database
 from dunning.store.snapshots import Snapshot
 
-# Somebody is waiting to see what these inputs lead to.
-WATCHED = {"card_updated", "retry"}
-
 
 @dataclass(frozen=True)
 class Wakeup:
@@ -45,15 +42,21 @@ class Waker(Protocol):
     async def reachable(self) -> bool: ...
 
 
-async def claim_overdue(database: Database, lanes: Collection[str], limit: int) -> list[Wakeup]:
-    """Claim subscriptions whose check is due. Each is checked again later, ever more rarely."""
+async def claim_overdue(
+    database: Database, lanes: Collection[str], limit: int
+) -> tuple[list[Wakeup], bool]:
+    """Claim subscriptions whose check is due. Each is checked again later, ever more rarely.
+
+    Returns those that turn out to be waiting, and whether more checks may be due.
+    """
     async with database.connection() as db:
         rows = await db.fetch(
             """
             WITH due AS MATERIALIZED (
                 SELECT id, pending_inputs > 0 OR wake_at <= now() OR EXISTS (
                     SELECT FROM deliveries
-                    WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1)) AS waiting
+                    WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1)
+                    OFFSET 0) AS waiting -- Without the offset, Postgres hashes the whole table.
                 FROM subscriptions AS s WHERE check_at <= now()
                 ORDER BY check_at LIMIT $2 FOR NO KEY UPDATE SKIP LOCKED
             )
@@ -82,7 +85,7 @@ async def claim_overdue(database: Database, lanes: Collection[str], limit: int) 
             except ValueError:
                 # An unreadable row fails in its own workflow, where it shows, and blocks no other.
                 wakeups.append(Wakeup(row["id"], None, None, None))
-        return wakeups
+        return wakeups, len(rows) == limit
 
 
 async def check_soon(database: Database, subscription_ids: Sequence[str]) -> None:

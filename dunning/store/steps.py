@@ -102,7 +102,9 @@ _WRITE = f"""
 WITH current AS MATERIALIZED (
     SELECT FROM subscriptions
     WHERE id = $1 AND version = $17 AND (
-        pending_inputs = cardinality($5::bigint[]) OR $18::interval IS NOT NULL AND NOT EXISTS (
+        pending_inputs = cardinality($5::bigint[])
+        -- An input that came while this waited for the lock cannot be seen, but is no older.
+        OR clock_timestamp() - statement_timestamp() < $18::interval AND NOT EXISTS (
             SELECT FROM inputs WHERE subscription_id = $1 AND applied_at IS NULL
                 AND id <> ALL ($5) AND accepted_at < clock_timestamp() - $18))
     FOR NO KEY UPDATE
@@ -114,6 +116,7 @@ WITH current AS MATERIALIZED (
         SELECT new->>'status', new FROM jsonb_array_elements($16) AS new
         WHERE new->>'attempt_id' = attempts.id)
     WHERE id = ANY (ARRAY(SELECT new->>'attempt_id' FROM current, jsonb_array_elements($16) AS new))
+        AND $16 <> '[]'
     RETURNING id
 ), invoice AS (
     INSERT INTO invoices AS old (id, subscription_id, record)

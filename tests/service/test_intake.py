@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from dunning import DunningError, schemas
-from dunning.store import first_failures, inbox
+from dunning.store import first_failures, inbox, relay
 from dunning.store.intake import open_intake
 from dunning.web import bursts
 from tests.support.waiting import until
@@ -103,11 +103,27 @@ async def test_a_burst_of_failures_opens_without_the_relay(service, no_relay):
     assert {change["subscription_id"] for change in service.merchant.benefits} == set(names)
 
 
-async def test_a_new_card_does_not_wait_for_its_failure_to_leave_the_queue(service, no_relay):
+@pytest.mark.parametrize(
+    ("call", "status", "collected"),
+    [("update_card", "active", [("in_1", 2900)]), ("revoke", "canceled", [])],
+)
+async def test_no_input_waits_for_its_failure_to_leave_the_queue(
+    service, no_relay, call, status, collected
+):
     failure = schemas.RenewalFailure(**service.failure())
     policies = service.settings.load_policies()
     assert await first_failures.accept(service.database, failure, policies, None, "")
     service.merchant.answer("succeeded")
-    await service.client.update_card(service.id)
+    await getattr(service.client, call)(service.id)
     await service.closed()
-    assert service.merchant.collected == [("in_1", 2900)]
+    assert ((await service.now()).status, service.merchant.collected) == (status, collected)
+
+
+async def test_the_relay_hurries_through_checks_that_find_nothing(start_service):
+    service = await start_service(worker=False)
+    await service.sql(
+        "INSERT INTO subscriptions (id, state, check_at)"
+        " SELECT n, '{}', now() FROM generate_series(1, 3) AS n"
+    )
+    claims = [await relay.claim_overdue(service.database, (), 2) for _ in range(2)]
+    assert claims == [([], True), ([], False)]

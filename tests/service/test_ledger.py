@@ -87,10 +87,12 @@ async def test_a_step_that_drains_the_inbox_passes_only_a_fresh_input(books, age
     assert await books.commit(proposal) == passes
 
 
-async def test_a_payment_that_commits_while_a_retry_waits_for_the_lock_stops_it(books):
+@pytest.mark.parametrize("drains", [False, True])
+async def test_a_payment_that_commits_while_a_retry_waits_for_the_lock_stops_it(books, drains):
     service = books.service
     await service.client.report_failure(**service.failure())
-    assert await books.commit(await books.propose())
+    if not drains:
+        assert await books.commit(await books.propose())
     retry = await books.propose(2)
     assert retry.step.state.attempt
     blocked = """
@@ -101,5 +103,6 @@ async def test_a_payment_that_commits_while_a_retry_waits_for_the_lock_stops_it(
         await inbox.store(db, service.id, InvoicePaid(invoice_id="in_1"))
         committing = asyncio.create_task(books.commit(retry))
         await until(lambda: service.sql(blocked))
+        await asyncio.sleep(retry.may_pass.total_seconds() if drains else 0)
     assert not await committing
     assert await service.sql("SELECT FROM attempts") == []

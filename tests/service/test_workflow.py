@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
 import pytest
@@ -84,6 +85,21 @@ async def test_a_new_card_goes_ahead_but_keeps_to_the_gateways_rate(start_servic
     [charge] = (each for each in scheduled if each.activity_type.name == "Charge")
     assert charge.task_queue.name == service.settings.task_queue + suffix
     assert charge.priority.priority_key == 1
+
+
+async def test_a_hanging_gateway_takes_only_its_share_of_the_workflows_queue(service, monkeypatch):
+    monkeypatch.setattr("activities.charge.MAX_UNQUEUED", 2)
+    service.merchant.stalled.add("gateway")
+    queues, overdue = [], datetime.now(UTC) - timedelta(days=3)
+    for number in range(1, 5):
+        service.id = f"{service.id}_{number}"
+        await service.fail(invoice_id=service.id, failed_at=overdue)
+        await until(lambda count=number: service.merchant.calls["gateway"] == count)
+        events = (await service.workflow.fetch_history()).events
+        scheduled = (event.activity_task_scheduled_event_attributes for event in events)
+        queues += [e.task_queue.name for e in scheduled if e.activity_type.name == "Charge"]
+    own = service.settings.task_queue
+    assert queues == [own, own, f"{own}-gateway", f"{own}-gateway"]
 
 
 async def test_a_new_card_is_signalled_when_no_worker_takes_the_update(service):
