@@ -7,7 +7,7 @@ from benchmarks.rig import until
 from benchmarks.speed.bench import CONTENDERS, Bench, failure, names, post_all
 from workers.embedded.children import free_port
 
-BURST, RUN = 300, 5000
+BURST, RUN = 300, 20_000
 
 
 async def _rate(port: int, count: int) -> float:
@@ -17,7 +17,7 @@ async def _rate(port: int, count: int) -> float:
 
 
 def _report(count: int, bare: float, product: float) -> None:
-    print(f"accepting {count:>5,}: {product:.0f}/s, {product / bare:.2f} of a bare {bare:.0f}/s")
+    print(f"accepting {count:>6,}: {product:.0f}/s, {product / bare:.2f} of a bare {bare:.0f}/s")
 
 
 async def measure(bench: Bench) -> None:

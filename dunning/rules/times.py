@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
@@ -28,6 +29,7 @@ def parse_duration(value: object) -> timedelta:
     return timedelta(seconds=seconds)
 
 
+@lru_cache(maxsize=256)  # Each state that is stored spells its whole policy.
 def spell(duration: timedelta) -> str:
     """Write a duration the way `parse_duration` reads it, to the second."""
     left, parts = round(duration.total_seconds()), []

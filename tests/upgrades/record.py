@@ -65,6 +65,7 @@ async def test_signals_and_outages(mailing):
     await mailing.workflow.signal("card_updated", "pm_2")
     await mailing.reaches(blocked="replace")
     await mailing.client.credit("in_1", 100)
+    await mailing.taken_in()
     await mailing.client.update_card(mailing.id)
     await mailing.reaches(status="active")
     mailing.merchant.down = set()
