@@ -33,7 +33,9 @@ def run(
 
     # What is loaded by now lives for good, and need not be walked by every collection.
     gc.freeze()
-    gc.set_threshold(20_000, 20, 20)
+    # Young collections can be rare. Full ones cannot: a workflow that leaves the worker's cache is
+    # an old cycle, so without them the worker grows with every episode that it has ever run.
+    gc.set_threshold(20_000, 1, 1)
     uvloop.run(guarded())
 
 
