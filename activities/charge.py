@@ -27,17 +27,20 @@ class ChargeActivities:
 
     @activity.defn(name="Charge")
     async def charge(self, ref: AttemptRef) -> Answer:
-        self._under_way += 1
-        try:
-            async with heartbeats():
-                return await self._charger.pursue(ref.attempt_id)
-        finally:
-            self._under_way -= 1
+        return await self._pursue(ref, resumed=activity.info().attempt > 1)
 
     @activity.defn(name="LookUpCharge")
     async def look_up(self, ref: AttemptRef) -> Answer:
-        """Ends only with a final answer. Waiting by activity retry adds nothing to history."""
-        answer = await self.charge(ref)
-        if answer.status in {"unknown", "pending"}:
+        """Ends only with news for the rules. Waiting by activity retry adds nothing to history."""
+        answer = await self._pursue(ref, resumed=True)
+        if answer.status in {"unknown", "pending"} and not answer.stuck:
             raise try_again(f"The charge is {answer.status}. {answer.detail}".strip())
         return answer
+
+    async def _pursue(self, ref: AttemptRef, *, resumed: bool) -> Answer:
+        self._under_way += 1
+        try:
+            async with heartbeats():
+                return await self._charger.pursue(ref.attempt_id, resumed=resumed)
+        finally:
+            self._under_way -= 1

@@ -5,14 +5,16 @@ from collections.abc import Callable
 from temporalio import activity
 
 from dunning.rules.fields import Frozen
-from dunning.rules.inputs import CardUpdated
+from dunning.rules.inputs import CardUpdated, DatabaseRewound
 from dunning.store.ledger import Ledger, Proposal
 from dunning.store.snapshots import Snapshot
 
 
 class Load(Frozen):
     subscription_id: str
+    # Inputs to store first, each under a key that makes a second try harmless.
     cards: dict[str, CardUpdated] = {}
+    rewinds: dict[str, DatabaseRewound] = {}
 
 
 class Recorded(Frozen):
@@ -33,9 +35,8 @@ class LedgerActivities:
 
     @activity.defn(name="ReadLedger")
     async def load(self, request: Load) -> Recorded:
-        return self._recorded(
-            False, await self._ledger.load(request.subscription_id, request.cards)
-        )
+        news = request.rewinds | request.cards
+        return self._recorded(False, await self._ledger.load(request.subscription_id, news))
 
     @activity.defn(name="WriteLedger")
     async def commit(self, proposal: Proposal) -> Recorded:

@@ -33,9 +33,11 @@ class RenewalActivities:
         async def send(lane: Lane) -> None:
             async with self._database.connection() as db:
                 state = (await snapshots.read_existing(db, delivery.subscription_id, 0)).state
-            assert state.cycle is not None
-            at = state.cycle.clock_at
-            label = "Renewal" if at == state.cycle.period_end else "Reminder of the renewal"
+            # A subscription that has been reinstated has no cycle, and its clock stops.
+            at, end = (
+                (state.cycle.clock_at, state.cycle.period_end) if state.cycle else (None, None)
+            )
+            label = "Renewal" if at == end else "Reminder of the renewal"
             await activity.client().start_workflow(
                 "RenewalClock",
                 ClockSetting(subscription_id=state.id),

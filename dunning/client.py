@@ -17,7 +17,7 @@ from pydantic_core import to_jsonable_python
 from dunning import schemas
 from dunning.report import Report
 from dunning.rules.calendar import Interval
-from dunning.rules.inputs import Decision
+from dunning.rules.inputs import Decision, Settlement
 from dunning.rules.state import Status
 from dunning.schemas import Customer, EventPage, PaymentMethod, Receipt, SubscriptionPage
 from dunning.tls import tls_context
@@ -227,10 +227,41 @@ class _Commands(Generic[R]):
         return self._noted(path, note, payment_method=payment_method)
 
     def mark_paid(
-        self, invoice_id: str, *, attempt_id: str | None = None, **note: Unpack[Note]
+        self,
+        invoice_id: str,
+        *,
+        attempt_id: str | None = None,
+        amount: int | None = None,
+        subscription_id: str | None = None,
+        payment_method: PaymentMethod | Mapping[str, str] | None = None,
+        **note: Unpack[Note],
     ) -> R:
-        """Report a payment. Give `attempt_id` if it is the result of one of our charges."""
-        return self._settle(invoice_id, "paid", note, attempt_id=attempt_id)
+        """Report a payment. Give `attempt_id` if it is the result of one of our charges.
+
+        `amount` is for a part payment. `subscription_id` reports it as a paid renewal.
+        """
+        renewal = {"subscription_id": subscription_id, "payment_method": payment_method}
+        return self._settle(
+            invoice_id, "paid", note, attempt_id=attempt_id, amount=amount, **renewal
+        )
+
+    def report_reversal(
+        self,
+        invoice_id: str,
+        *,
+        decline_code: str | None = None,
+        amount: int | None = None,
+        attempt_id: str | None = None,
+        reversed_at: datetime | None = None,
+        **note: Unpack[Note],
+    ) -> R:
+        """Report that a payment went back, as a returned debit or a chargeback does."""
+        which = {"attempt_id": attempt_id, "amount": amount, "reversed_at": reversed_at}
+        return self._settle(invoice_id, "reversed", note, decline_code=decline_code, **which)
+
+    def settle_attempt(self, attempt_id: str, outcome: Settlement, **note: Unpack[Note]) -> R:
+        """Say what became of an unknown charge. A wrong `not_charged` collects it twice."""
+        return self._noted(_path("attempts", attempt_id, "settle"), note, outcome=outcome)
 
     def void(self, invoice_id: str, **note: Unpack[Note]) -> R:
         return self._settle(invoice_id, "void", note)
@@ -277,6 +308,17 @@ class _Commands(Generic[R]):
     ) -> R:
         """Decide an ending that is held for a person."""
         return self._act(subscription_id, "review", note, decision=decision, until=until, plan=plan)
+
+    def reinstate(self, subscription_id: str, **note: Unpack[Note]) -> R:
+        """Say that a canceled subscription was started anew. Its old debt is not charged."""
+        return self._act(subscription_id, "reinstate", note)
+
+    def hold(self, **note: Unpack[Note]) -> R:
+        """Put the whole service on hold: nothing is charged, mailed, narrowed or ended."""
+        return self._noted("/v1/hold", note)
+
+    def release(self, **note: Unpack[Note]) -> R:
+        return self._noted("/v1/release", note)
 
     def erase_customer(self, customer_id: str, **note: Unpack[Note]) -> R:
         """Revoke the customer's subscriptions and remove their details. This is final."""
@@ -327,6 +369,9 @@ class Client(_Commands[Receipt]):
 
     def queue(self) -> schemas.Queue:
         return self._send(_get("/v1/queue"), schemas.Queue)
+
+    def hold_status(self) -> schemas.HoldStatus:
+        return self._send(_get("/v1/hold"), schemas.HoldStatus)
 
     def report(self, *, since: datetime | None = None, until: datetime | None = None) -> Report:
         return self._send(_get("/v1/report", since=since, until=until), Report)
@@ -387,6 +432,9 @@ class AsyncClient(_Commands[Coroutine[Any, Any, Receipt]]):
 
     async def queue(self) -> schemas.Queue:
         return await self._send(_get("/v1/queue"), schemas.Queue)
+
+    async def hold_status(self) -> schemas.HoldStatus:
+        return await self._send(_get("/v1/hold"), schemas.HoldStatus)
 
     async def report(
         self, *, since: datetime | None = None, until: datetime | None = None

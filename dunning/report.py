@@ -58,7 +58,10 @@ def summarize(tallies: Iterable[Tally]) -> Report:
         balance["recovered"] += each.collected
         balance["forgiven"] += each.forgiven
         left = each.owed - each.collected - each.forgiven
-        balance["lost" if each.outcome == "canceled" else "at_risk"] += left
+        # What is left of one that recovered has gone back since, and is not being chased.
+        balance["lost" if each.outcome in {"canceled", "recovered", "reversed"} else "at_risk"] += (
+            left
+        )
 
         code = each.decline_code or "none given"
         unpaid_for = each.outcome == "recovered" and each.recovered_by in {"void", "credit"}
@@ -69,7 +72,8 @@ def summarize(tallies: Iterable[Tally]) -> Report:
             ways[each.recovered_by or "payment"] += each.episodes
             days[each.day or 0] += each.episodes
 
-    closed = outcomes.total() - outcomes["open"] - outcomes["review"]
+    # A reversed episode goes on as the one that its reversal opened.
+    closed = outcomes.total() - outcomes["open"] - outcomes["review"] - outcomes["reversed"]
     won, amounts = outcomes["recovered"], ("at_risk", "recovered", "lost", "forgiven")
     return Report(
         episodes=outcomes.total(),
@@ -103,6 +107,6 @@ WAYS = {
     "scheduled": "A scheduled retry",
     "card": "A new card",
     "operator": "An operator's retry",
-    "renewal": "The next renewal's try",
+    "renewal": "A renewal's try",
     "payment": "A payment elsewhere",
 }

@@ -26,7 +26,7 @@ from dunning.rules.fields import (
     at_key,
     blank_is_absent,
 )
-from dunning.rules.inputs import Decision
+from dunning.rules.inputs import Decision, Settlement
 from dunning.rules.policy import Policy, PolicyChoice
 from dunning.rules.state import Access, Block, CallToAction, Method, Status
 from dunning.rules.times import shorten
@@ -168,6 +168,38 @@ class CardUpdate(Action):
 
 class Payment(Action):
     attempt_id: Id | None = Field(None, description="Set it if the payment is one of our charges.")
+    amount: PositiveAmount | None = Field(None, description="Without it, all that is owed.")
+    subscription_id: Id | None = Field(
+        None, description="Reports the invoice as a paid renewal of this subscription."
+    )
+    payment_method: PaymentMethod | None = Field(
+        None, description="With `subscription_id`: the method that paid the renewal."
+    )
+
+    @model_validator(mode="after")
+    def _method_of_a_renewal(self) -> Self:
+        if self.payment_method and not self.subscription_id:
+            raise at_key("subscription_id", "is needed beside payment_method")
+        return self
+
+
+class Reversal(Action):
+    decline_code: OptionalCode = Field(None, description="The bank's reason, such as AM04.")
+    amount: PositiveAmount | None = Field(None, description="Without it, the whole payment.")
+    attempt_id: Id | None = Field(None, description="Set it if the payment was one of our charges.")
+    reversed_at: Instant | None = None
+
+
+SETTLEMENT_RISKS: dict[Settlement, str] = {
+    "succeeded": "If the money did not arrive, the invoice counts as paid and is never collected.",
+    "not_charged": "If the money did arrive, the next attempt collects it a second time.",
+}
+
+
+class AttemptOutcome(Action):
+    outcome: Settlement = Field(
+        description=" ".join(f"`{name}`: {risk}" for name, risk in SETTLEMENT_RISKS.items())
+    )
 
 
 class Credit(Action):
@@ -197,12 +229,22 @@ class Receipt(Frozen):
 
     accepted: bool = True
     duplicate: bool = False
+    ignored: bool = Field(False, description="It is known not to do what it asks for.")
+    why: str | None = Field(None, description="What a person should know of how it was taken.")
+
+
+class HoldStatus(Frozen):
+    on_hold: bool
+    since: datetime | None = None
+    actor: str | None = None
+    reason: str | None = None
 
 
 class OpenInvoice(Frozen):
     id: str
     amount_due: int
     currency: str
+    queued: str | None = Field(None, description="Why it waits for a person, if it does.")
 
 
 class Banner(Frozen):
@@ -236,6 +278,7 @@ class Subscription(Frozen):
     current_period_end: datetime | None = None
     next_renewal_at: datetime | None = None
     paused: bool = False
+    on_hold: bool = False
     review_until: datetime | None = None
     outlook: str
     upcoming: list[Upcoming]
@@ -272,6 +315,8 @@ class QueueItem(Frozen):
     amount: int | None = None
     currency: str | None = None
     flag_id: int | None = None
+    invoice_id: str | None = None
+    attempt_id: str | None = None
 
 
 class Queue(Frozen):

@@ -32,6 +32,7 @@ def view_of(state: Subscription) -> schemas.Subscription:
         current_period_end=state.cycle.period_end if state.cycle else None,
         next_renewal_at=next_renewal(state),
         paused=state.paused,
+        on_hold=state.on_hold,
         review_until=episode.review_until if episode else None,
         outlook=outlook(state),
         upcoming=agenda(state),

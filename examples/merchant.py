@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from uuid import uuid4
 
 from fastapi import Depends, FastAPI, Form, HTTPException, Request
-from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from dunning import AsyncClient, DunningError
@@ -44,10 +44,11 @@ async def charge(request: Signed) -> dict[str, str]:
 
 
 @app.get("/charges/{attempt_id}")
-async def look_up(attempt_id: str, _: Signed) -> dict[str, str]:
+async def look_up(attempt_id: str, _: Signed) -> JSONResponse:
     if attempt_id not in charges:
-        raise HTTPException(404)
-    return charges[attempt_id]
+        # Naming the attempt shows that this 404 is ours, and not a proxy's.
+        return JSONResponse({"status": "not_found", "attempt_id": attempt_id}, 404)
+    return JSONResponse(charges[attempt_id])
 
 
 @app.post("/benefits")

@@ -44,7 +44,7 @@ STORIES = (
         "timeout",
         "The gateway's answer is lost, and the money is still collected only once",
         "pm_timeout",
-        "processing_error",
+        "do_not_honor",
         ("active", "full"),
     ),
     Story(

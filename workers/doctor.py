@@ -2,24 +2,28 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from time import time
+from contextlib import suppress
+from datetime import timedelta
+from uuid import uuid4
 
-from temporalio.api.enums.v1 import TaskQueueType
-from temporalio.api.taskqueue.v1 import TaskQueue
-from temporalio.api.workflowservice.v1 import DescribeTaskQueueRequest
 from temporalio.service import RPCError
 
 from dunning.errors import SetupError
+from dunning.gateways.protocol import Charge
 from dunning.mail.compose import load_composer
 from dunning.mail.smtp import smtp_mailer
 from dunning.outbound import NoAnswerError
+from dunning.rules.times import spell, when
 from dunning.settings import Settings
+from dunning.store import attempts, holds, relay
 from dunning.store.migrate import require_migrated
 from workers import temporal
 from workers.cli import output
 from workers.lifetime import database_of
 
-_PATIENCE_SECONDS, _POLL_SECONDS = 30, 90
+_PATIENCE_SECONDS = 30
+# The relay steps in after a minute, so a timer that is later than this is not being helped.
+_LATE_SECONDS, _STALLED_SECONDS = 5, 300
 
 
 class AdviceError(Exception):
@@ -34,24 +38,33 @@ async def _postgres(settings: Settings) -> str:
 
 async def _temporal(settings: Settings) -> str:
     client = await temporal.connect()
-    request = DescribeTaskQueueRequest(
-        namespace=client.namespace,
-        task_queue=TaskQueue(name=settings.task_queue),
-        task_queue_type=TaskQueueType.TASK_QUEUE_TYPE_WORKFLOW,
-    )
     try:
-        pollers = (await client.workflow_service.describe_task_queue(request)).pollers
+        silent = await temporal.last_poll(client, settings.task_queue)
         searchable = await temporal.has_search_attributes(client)
     except RPCError as error:
         raise SetupError(f"{error.message.rstrip('.')}; run `dunning migrate`") from None
-    # Temporal lists a worker for five minutes after it has gone. A live one polls every minute.
-    last = max((poller.last_access_time.ToSeconds() for poller in pollers), default=0)
-    silent = max(0, int(time()) - last)
-    if silent > _POLL_SECONDS:
+    if silent is None:
         raise AdviceError(f"no worker polls {settings.task_queue}; start `dunning worker`")
     if not searchable:
         raise AdviceError("the search attributes are missing; run `dunning migrate`")
     return f"Namespace {client.namespace} is ready, and a worker polled {silent}s ago."
+
+
+async def _episodes(settings: Settings) -> str:
+    try:
+        async with database_of(settings) as database:
+            await require_migrated(database)
+            hold, oldest = await holds.status(database), await relay.oldest_overdue(database)
+    except SetupError:
+        raise AdviceError("not checked, since Postgres cannot be used") from None
+    if oldest and oldest[1] > _LATE_SECONDS:
+        late = f"the oldest overdue timer, of {oldest[0]}, is {spell(timedelta(0, oldest[1]))} late"
+        advice = f"check that a worker runs on {settings.task_queue}, and look at its workflow"
+        raise (SetupError if oldest[1] > _STALLED_SECONDS else AdviceError)(f"{late}; {advice}")
+    if hold.since:
+        since = f"since {when(hold.since)}, by {hold.actor}"
+        raise AdviceError(f"the service is on hold {since}; `dunning release` ends that")
+    return "No timer is overdue."
 
 
 async def _policies(settings: Settings) -> str:
@@ -92,21 +105,42 @@ async def _gateway(settings: Settings) -> str:
 
 
 async def _http_gateway(settings: Settings) -> str:
-    from dunning.gateways.choose import signed_caller
+    from dunning.gateways.choose import http_gateway
 
-    url = settings.need("gateway_url", "the http gateway needs its base address").rstrip("/")
-    caller, key = signed_caller(settings, 10), "att_doctor"
+    gateway, key = http_gateway(settings), f"att_doctor{uuid4().hex[:22]}"
+    ids = dict.fromkeys(("invoice_id", "subscription_id", "customer_id"), "")
+    probe = Charge(attempt_id=key, payment_method_id=None, amount=0, currency="", **ids)
     try:
-        status = (await caller.call("GET", f"{url}/charges/{key}", key)).status
-    except NoAnswerError as error:
-        raise SetupError(f"{error}; check DUNNING_GATEWAY_URL") from None
+        said = await gateway.look_up(probe)
+        if said is None:
+            return "It says of a charge that does not exist that it never arrived."
+        if said.status != "missing":
+            raise SetupError(
+                f"asked for a charge that does not exist, it must answer 404, and not "
+                f'"{said.detail or said.status}"; check DUNNING_GATEWAY_URL and the signing secret'
+            )
+        known = await _answered_lately(settings)
+        again = known and await gateway.look_up(probe.model_copy(update={"attempt_id": known}))
     finally:
-        await caller.close()
-    if status != 404:
+        await gateway.close()
+    if known and (not again or again.status == "missing"):
         raise SetupError(
-            f"it answers {status} for a charge that does not exist; it must answer 404"
+            f"it answers 404 even for {known}, which it has answered; "
+            "check the path in DUNNING_GATEWAY_URL, and the proxy in front of it"
         )
-    return "It answers 404 for a charge that does not exist."
+    raise AdviceError(
+        "its 404 is bare, as a proxy's or a wrong path's would be, so some lost charges will wait "
+        'for a person; check DUNNING_GATEWAY_URL, and answer {"status": "not_found", '
+        '"attempt_id": …}'
+    )
+
+
+async def _answered_lately(settings: Settings) -> str | None:
+    with suppress(SetupError):
+        async with database_of(settings) as database:
+            await require_migrated(database)
+            return await attempts.answered_lately(database)
+    return None
 
 
 async def _stripe_webhook(settings: Settings) -> str:
@@ -147,6 +181,7 @@ async def examine(settings: Settings) -> bool:
     checks = {
         "Postgres": _postgres,
         "Temporal": _temporal,
+        "Episodes": _episodes,
         "Policies": _policies,
         "Mail": _mail,
         "Gateway": _gateway,

@@ -4,10 +4,16 @@ import asyncio
 import logging
 from contextlib import suppress
 from datetime import timedelta
+from time import time
 
-from temporalio.api.enums.v1 import IndexedValueType
+from temporalio.api.enums.v1 import IndexedValueType, TaskQueueType
 from temporalio.api.operatorservice.v1 import AddSearchAttributesRequest
-from temporalio.api.workflowservice.v1 import DescribeNamespaceRequest, RegisterNamespaceRequest
+from temporalio.api.taskqueue.v1 import TaskQueue
+from temporalio.api.workflowservice.v1 import (
+    DescribeNamespaceRequest,
+    DescribeTaskQueueRequest,
+    RegisterNamespaceRequest,
+)
 from temporalio.client import Client
 from temporalio.contrib.pydantic import pydantic_data_converter
 from temporalio.envconfig import ClientConfig
@@ -26,6 +32,8 @@ from workflows.contract import SEARCH_ATTRIBUTES
 log = logging.getLogger(__name__)
 
 RETENTION = timedelta(days=30)
+# Temporal lists a worker for five minutes after it has gone. A live one polls every minute.
+POLL_SECONDS = 90
 
 
 def runtime(metrics_address: str | None) -> Runtime:
@@ -57,6 +65,21 @@ async def connect(
         )
     except (RuntimeError, ValueError) as error:
         raise SetupError(f"cannot reach Temporal at {config['target_host']}: {error}") from None
+
+
+async def last_poll(client: Client, task_queue: str) -> int | None:
+    """How many seconds ago a live worker polled for workflow tasks, or None if none does."""
+    request = DescribeTaskQueueRequest(
+        namespace=client.namespace,
+        task_queue=TaskQueue(name=task_queue),
+        task_queue_type=TaskQueueType.TASK_QUEUE_TYPE_WORKFLOW,
+    )
+    answer = await client.workflow_service.describe_task_queue(
+        request, timeout=timedelta(seconds=5)
+    )
+    last = max((poller.last_access_time.ToSeconds() for poller in answer.pollers), default=0)
+    silent = max(0, int(time()) - last)
+    return silent if silent <= POLL_SECONDS else None
 
 
 async def has_search_attributes(client: Client) -> bool:

@@ -8,7 +8,7 @@ from datetime import timedelta
 from typing import Any
 
 from temporalio.api.workflowservice.v1 import UpdateWorkflowExecutionOptionsRequest
-from temporalio.client import Client
+from temporalio.client import Client, WorkflowExecutionStatus
 from temporalio.common import Priority, WorkflowIDConflictPolicy
 from temporalio.exceptions import TemporalError
 from temporalio.service import RPCError
@@ -17,6 +17,7 @@ from dunning.naming import workflow_id
 from dunning.store import relay, stripe_events
 from dunning.store.database import Database, UnavailableError
 from dunning.store.relay import Wakeup
+from workers.temporal import last_poll
 from workflows import display
 from workflows.contract import Start
 
@@ -48,6 +49,8 @@ class TemporalWaker:
         )
 
     async def _wake(self, wakeup: Wakeup) -> str | None:
+        for kind in ("dunning", "renewal") if wakeup.late else ():
+            await self._end_if_stranded(workflow_id(wakeup.subscription_id, kind))
         watched = wakeup.news in _WATCHED
         if watched and await self._hurry(workflow_id(wakeup.subscription_id)):
             return None
@@ -61,6 +64,22 @@ class TemporalWaker:
             start_signal="input_accepted" if wakeup.news else None,
             start_signal_args=[wakeup.news] if wakeup.news else [],
         )
+
+    async def _end_if_stranded(self, id_: str) -> None:
+        """Terminate a workflow that is on a task queue which no worker polls any more.
+
+        It would never run again, and would keep its id from the one that we start in its place.
+        """
+        with suppress(TemporalError, RuntimeError):
+            found = await self._client.get_workflow_handle(id_).describe(rpc_timeout=_PATIENCE)
+            elsewhere = found.task_queue != self._task_queue
+            if not elsewhere or found.status != WorkflowExecutionStatus.RUNNING:
+                return
+            if await last_poll(self._client, found.task_queue) is None:
+                log.warning("%s is moved from task queue %s", id_, found.task_queue)
+                run = self._client.get_workflow_handle(id_, run_id=found.run_id)
+                reason = f"No worker polls its task queue. It goes on in {self._task_queue}."
+                await run.terminate(reason=reason, rpc_timeout=_PATIENCE)
 
     async def _hurry(self, id_: str) -> bool:
         """Take a running workflow past those whose retries are due. False if it has not heard.
@@ -117,9 +136,9 @@ class TemporalWaker:
                 overdue, more = await relay.claim_overdue(self._database, lanes, _RELAY_BATCH)
                 await self.wake(overdue)
                 if "orders" in lanes:
-                    await self.take_up(
-                        await stripe_events.claim_overdue(self._database, _RELAY_BATCH)
-                    )
+                    events = await stripe_events.claim_overdue(self._database, _RELAY_BATCH)
+                    await asyncio.gather(*(self._end_if_stranded(f"stripe-{e}") for e in events))
+                    await self.take_up(events)
             except UnavailableError as error:
                 log.warning("The relay cannot reach Postgres: %s", error)
             except Exception:

@@ -12,8 +12,9 @@ with workflow.unsafe.imports_passed_through():
     from dunning import schemas
     from dunning.rules import renewals
     from dunning.rules.agenda import next_wake, outlook
-    from dunning.rules.inputs import CardUpdated
+    from dunning.rules.inputs import CardUpdated, DatabaseRewound
     from dunning.rules.machine import absorb, advance
+    from dunning.rules.rewinds import rewound_from
     from dunning.rules.state import Subscription
     from dunning.rules.step import Entry, Step
     from dunning.store.ledger import Proposal
@@ -33,6 +34,7 @@ class EpisodeWorkflow:
     def __init__(self, start: Start) -> None:
         self._id = start.subscription_id
         self._cards = dict(start.cards)
+        self._rewinds: dict[str, DatabaseRewound] = {}
         self._news = True
         self._snapshot = Snapshot(
             version=-1, state=Subscription(id=self._id), inputs=[], more=False, backlog={}
@@ -85,6 +87,8 @@ class EpisodeWorkflow:
         """Take one step if one is due, and start what follows. False once nothing is left."""
         if self._news or self._cards:
             await self._read_inbox()
+        while self._rewinds:
+            await self._read_inbox()
         if self._snapshot.inputs or self._charging.answered or self._due():
             await self._take_step()
 
@@ -92,7 +96,7 @@ class EpisodeWorkflow:
         state, wake = self._snapshot.state, next_wake(self._snapshot.state)
         info = workflow.info()
         long = info.get_current_history_length() > MAX_HISTORY_EVENTS
-        if long or info.is_continue_as_new_suggested():
+        if (long or info.is_continue_as_new_suggested()) and not self._rewinds:
             workflow.continue_as_new(Start(subscription_id=self._id, cards=self._cards))
         self._charging.follow(state.attempt, queued=self._queue_charges)
         self._deliveries.follow(self._snapshot)
@@ -105,6 +109,7 @@ class EpisodeWorkflow:
         return bool(
             self._news
             or self._cards
+            or self._rewinds
             or self._snapshot.inputs
             or self._alarm.ringing
             or self._charging.answered
@@ -119,7 +124,8 @@ class EpisodeWorkflow:
 
     async def _read_inbox(self) -> None:
         self._news, cards = False, self._cards
-        self._adopt(await books.load(Load(subscription_id=self._id, cards=cards)))
+        rewinds, self._rewinds = self._rewinds, {}
+        self._adopt(await books.load(Load(subscription_id=self._id, cards=cards, rewinds=rewinds)))
         if self._cards is cards:
             self._cards = {}
 
@@ -140,6 +146,11 @@ class EpisodeWorkflow:
 
     def _adopt(self, recorded: Recorded) -> None:
         """The ledger's word always replaces ours, also after a reset or a lost workflow task."""
+        ours = self._snapshot
+        if recorded.snapshot.version < ours.version and workflow.patched("database-rewound"):
+            # A failover has lost commits, and this run is the only witness of what they held.
+            self._rewinds = {f"{workflow.info().run_id}:{ours.version}": rewound_from(ours.state)}
+            self._deliveries.forget_progress()
         self._snapshot, self._searchable = recorded.snapshot, recorded.searchable
         self._queue_charges = recorded.queue_charges
 

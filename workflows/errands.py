@@ -98,6 +98,9 @@ class Deliveries:
     def any_finished(self) -> bool:
         return any(handle.done() for handle in self._running.values())
 
+    def forget_progress(self) -> None:
+        self._last.clear()
+
     def follow(self, snapshot: Snapshot) -> None:
         for lane, handle in list(self._running.items()):
             if handle.done():
@@ -107,7 +110,7 @@ class Deliveries:
         for lane, wanted in snapshot.backlog.items():
             last = self._last.get(lane, Delivered(sent=0))
             held = snapshot.version <= (last.held_at or 0) or (
-                lane == "mail" and snapshot.state.attempt is not None
+                lane == "mail" and (snapshot.state.attempt is not None or snapshot.state.on_hold)
             )
             if lane not in self._running and last.sent < wanted and not held:
                 name, longest_gap = _LANES[lane]

@@ -25,6 +25,10 @@ def choose_gateway(settings: Settings, database: Database) -> Gateway:
         from dunning.gateways.stripe.gateway import StripeGateway
 
         return StripeGateway(settings, database)
+    return http_gateway(settings)
+
+
+def http_gateway(settings: Settings) -> HttpGateway:
     url = settings.need("gateway_url", "the http gateway needs its base address")
     return HttpGateway(url, signed_caller(settings, settings.gateway_timeout.total_seconds()))
 

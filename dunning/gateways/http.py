@@ -42,20 +42,31 @@ class HttpGateway:
             reply = await self._caller.call("GET", self._url(f"/charges/{key}"), key)
         except NoAnswerError as error:
             return Outcome(status="unknown", detail=str(error))
-        return None if reply.status == 404 else _outcome(reply)
+        if reply.status != 404:
+            return _outcome(reply)
+        # A proxy answers 404 too, some in JSON. Only the merchant's code names the attempt.
+        body = _object(reply)
+        if (body.get("status"), body.get("attempt_id")) == ("not_found", key):
+            return None
+        return Outcome(status="missing", detail="a 404 that does not name the attempt")
 
     async def close(self) -> None:
         await self._caller.close()
 
 
-def _outcome(reply: Reply) -> Outcome:
-    if reply.status != 200:
-        return Outcome(status="unknown", detail=f"HTTP {reply.status}")
+def _object(reply: Reply) -> dict[str, Any]:
     try:
         body = json.loads(reply.body)
     except (ValueError, RecursionError):
-        body = None
-    if not isinstance(body, dict) or body.get("status") not in ("succeeded", "declined", "pending"):
+        return {}
+    return body if isinstance(body, dict) else {}
+
+
+def _outcome(reply: Reply) -> Outcome:
+    if reply.status != 200:
+        return Outcome(status="unknown", detail=f"HTTP {reply.status}")
+    body = _object(reply)
+    if body.get("status") not in ("succeeded", "declined", "pending"):
         return Outcome(status="unknown", detail="the answer has no known status")
     return Outcome(
         status=body["status"],

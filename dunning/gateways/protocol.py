@@ -24,7 +24,8 @@ class Charge(Frozen):
 class Outcome(Frozen):
     # `stale`: the gateway's books differ from ours, so nothing was charged and nothing will be.
     # The difference is in the ledger's inbox by then.
-    status: Literal["succeeded", "declined", "pending", "unknown", "stale"]
+    # `missing`: a look-up was told that there is no such charge, but perhaps only by a proxy.
+    status: Literal["succeeded", "declined", "pending", "unknown", "stale", "missing"]
     decline_code: str | None = None
     advice_code: str | None = None
     action_url: str | None = None
@@ -37,6 +38,6 @@ class Gateway(Protocol):
         """Charge under the attempt's id. Sending the same charge again moves no more money."""
 
     async def look_up(self, charge: Charge) -> Outcome | None:
-        """What became of a charge, or None if it never arrived."""
+        """What became of a charge, or None if it provably never arrived."""
 
     async def close(self) -> None: ...

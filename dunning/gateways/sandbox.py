@@ -3,7 +3,8 @@
 from datetime import timedelta
 
 from dunning.gateways.protocol import Charge, Outcome
-from dunning.rules.declines import DECLINES, VISA_NEVER
+from dunning.rules.debits import RETURN_CODES
+from dunning.rules.declines import DECLINES
 from dunning.store.database import Database
 
 TEST_CARDS = {
@@ -14,6 +15,8 @@ TEST_CARDS = {
     "pm_pending": "A payment that takes ten seconds",
 }
 
+# Words only: a code such as r01 would turn up in ids by chance.
+_CODES = [*DECLINES, *(code for code in RETURN_CODES if "_" in code)]
 _PENDING_FOR = timedelta(seconds=10)
 
 
@@ -24,7 +27,7 @@ class SandboxGateway:
 
     async def charge(self, charge: Charge) -> Outcome:
         method = (charge.payment_method_id or "").lower()
-        named = (code for code in DECLINES if code in method and code not in VISA_NEVER)
+        named = (code for code in _CODES if code in method)
         code = max(named, key=len, default=None)
         if code is None and "declined" in method:
             code = "generic_decline"

@@ -10,7 +10,7 @@ from dunning.mail.compose import Composer
 from dunning.mail.smtp import Mailer, MailRefusedError
 from dunning.rules.notices import weightiest
 from dunning.rules.state import Subscription
-from dunning.store import customers, notices, snapshots
+from dunning.store import customers, holds, notices, snapshots
 from dunning.store.database import Database
 from dunning.store.notices import Waiting
 from dunning.store.outbox import Lane
@@ -33,9 +33,10 @@ class Postman:
         waiting = await notices.waiting(self._database, subscription_id, lane.wanted)
         async with self._database.connection() as db:
             snapshot = await snapshots.read_existing(db, subscription_id, 1)
+            on_hold = snapshot.on_hold and await holds.tell(db, subscription_id)
         state = snapshot.state
-        # Either may be the payment.
-        if snapshot.inputs or state.attempt:
+        # An input or an open attempt may be the payment.
+        if snapshot.inputs or state.attempt or on_hold:
             lane.held_at = snapshot.version
             return
         # A notice decided since the lane was taken may outweigh these: start again with it.

@@ -56,6 +56,8 @@ def samples() -> dict[str, tuple[Notice, Subscription]]:
             _after(0, "three_weeks", "authentication_required"),
         ),
         "payment_failed-transfer": ("payment_failed", _after(0, "one_week", "", "bank_transfer")),
+        "payment_failed-debit": ("payment_failed", _after(0, "two_weeks", "am04", "sepa_debit")),
+        "action_needed-debit": ("action_needed", _after(2, "two_weeks", "md01", "sepa_debit")),
         "action_needed": ("action_needed", _after(2, "two_weeks", "expired_card")),
         "reminder": ("reminder", _after(5, "two_weeks", "do_not_honor")),
         "final_warning": ("final_warning", _after(11, "two_weeks", "do_not_honor")),

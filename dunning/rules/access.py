@@ -17,7 +17,7 @@ def _access_at(episode: Episode, now: datetime) -> Access:
 
 def access_ends_at(state: Subscription) -> datetime | None:
     episode = state.episode
-    if episode is None or state.paused:
+    if episode is None or state.halted or state.paying:
         return state.cancel_at
     end = max(episode.grace_ends_at, episode.limited_until or episode.grace_ends_at)
     # A fallback plan lasts as long as the subscription is unpaid.
@@ -32,7 +32,7 @@ def access_ends_at(state: Subscription) -> datetime | None:
 def next_loss(state: Subscription) -> tuple[datetime, Access] | None:
     """When access next narrows, and to what."""
     episode, attempt = state.episode, state.attempt
-    if episode is None or state.access == "none" or state.paused:
+    if episode is None or state.access == "none" or state.halted or state.paying:
         return None
     if state.fallback_plan:
         return (episode.grace_ends_at, "limited") if state.access == "full" else None

@@ -3,10 +3,11 @@
 from datetime import datetime
 
 from dunning.rules.access import next_loss
-from dunning.rules.attempts import flag_at
+from dunning.rules.answers import flag_at
 from dunning.rules.fields import Frozen
-from dunning.rules.methods import BLOCK_REASONS
+from dunning.rules.methods import block_reason
 from dunning.rules.money import money
+from dunning.rules.queueing import holds_the_ending
 from dunning.rules.renewals import next_renewal
 from dunning.rules.state import Episode, Subscription
 from dunning.rules.times import when
@@ -40,7 +41,7 @@ def agenda(state: Subscription) -> list[Upcoming]:
     if (
         episode
         and state.access == "full"
-        and not (state.paused or state.fallback_plan)
+        and not (state.halted or state.paying or state.fallback_plan)
         and (until := episode.limited_until)
     ):
         planned += [_loss(until, "none")] if until > episode.grace_ends_at else []
@@ -55,6 +56,8 @@ def outlook(state: Subscription) -> str:
         return f"{attempt.label} is {attempt.phase}. Nothing else is tried until it is settled."
     if state.status == "canceled":
         return "Canceled for good. Nothing more is charged."
+    if state.on_hold and (state.in_arrears or state.cycle):
+        return "The service is on hold. Nothing is charged, mailed or taken away until its release."
     if not state.in_arrears and not state.due_invoice:
         return "Nothing is owed."
     if state.paused:
@@ -63,8 +66,14 @@ def outlook(state: Subscription) -> str:
         return "Waiting for a person's review. A new card or a payment still recovers it."
     if state.allowed_at and _charge_waits(state):
         return f"A charge is waiting until the card network allows it, on {when(state.allowed_at)}."
+    if state.paying and state.all_queued:
+        return "A later renewal is paid. What is left of the older ones waits for a person."
+    if state.all_queued:
+        return "What is owed waits for a person, and is in the review queue."
     if state.block:
-        return f"Waiting for the customer: {BLOCK_REASONS[state.block]}."
+        return f"Waiting for the customer: {block_reason(state)}."
+    if state.episode and state.episode.outage:
+        return "Waiting out an outage at the processor or the bank. It uses up no retry."
     if state.next_retry_at is None:
         return "No retries are left. A new card or a payment still recovers it."
     return "Waiting for the next retry. A new card is charged at once."
@@ -98,7 +107,7 @@ def _clockwork(state: Subscription) -> list[Upcoming]:
 def _schedule(state: Subscription) -> list[Upcoming]:
     """What waits for an open attempt."""
     episode = state.episode
-    if state.paused:
+    if state.halted:
         return []
     waiting = []
     if state.allowed_at and _charge_waits(state):
@@ -110,8 +119,11 @@ def _schedule(state: Subscription) -> list[Upcoming]:
     for at in episode.reminders:
         label = "Final warning" if at == episode.reminders[-1] else "Reminder"
         due.append(Upcoming(at=at, label=label, why="The customer is asked to pay."))
-    if waiting:
-        # No ending comes before this charge, so none is on the clock.
+    if outage := episode.outage:
+        at, why = state.not_before(outage.retry_at), "It met an outage, and is tried again."
+        waiting.append(Upcoming(at=at, label=f"{outage.round.label}, again", why=why))
+    if waiting or holds_the_ending(state):
+        # No ending comes before this charge or a person's decision, so none is on the clock.
         return due + waiting
     if episode.ask_again_at:
         why = "The ending waits until the billing system confirms that it is still owed."
@@ -126,10 +138,13 @@ def _schedule(state: Subscription) -> list[Upcoming]:
 
 def _retry(state: Subscription, episode: Episode, index: int) -> Upcoming:
     left = len(episode.retries) - index - 1
-    why = "Skipped unless the card is updated." if state.block else "The card is charged again."
-    if not left:
-        why += f" Without a payment, {_ENDINGS[episode.policy.on_exhausted]}."
     at = episode.retries[index]
-    return Upcoming(
-        at=at if state.block else state.not_before(at), label=episode.retry_label(left), why=why
-    )
+    if state.all_queued:
+        why = "Skipped while what is owed waits for a person."
+    elif state.block:
+        why = "Skipped unless the payment method is updated."
+    else:
+        at, why = state.not_before(max(at, episode.next_try_at or at)), "It is charged again."
+    if not left and not holds_the_ending(state):
+        why += f" Without a payment, {_ENDINGS[episode.policy.on_exhausted]}."
+    return Upcoming(at=at, label=episode.retry_label(left), why=why)

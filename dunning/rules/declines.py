@@ -3,8 +3,12 @@
 from collections.abc import Mapping
 from typing import Literal, get_args
 
-# From the mildest to the strictest.
-DeclineClass = Literal["soft", "replace", "authenticate", "hard"]
+from dunning.rules import debits
+
+# From the mildest to the strictest. The last two blame the invoice, and not the method.
+DeclineClass = Literal[
+    "soft", "outage", "replace", "authenticate", "account", "hard", "too_small", "unpayable"
+]
 
 MANUAL_KINDS = frozenset({"bank_transfer", "mobile_money", "bank"})
 
@@ -12,9 +16,14 @@ _CODES: dict[DeclineClass, str] = {
     "soft": """
         approve_with_id call_issuer card_declined card_velocity_exceeded do_not_honor
         duplicate_transaction generic_decline insufficient_funds invalid_amount
-        invalid_business_account invalid_customer_account issuer_not_available no_action_taken
-        partner_generic_decline partner_payment_not_found payment_disputed payment_limit_exceeded
-        processing_error reenter_transaction try_again_later withdrawal_count_limit_exceeded
+        invalid_business_account invalid_customer_account no_action_taken partner_generic_decline
+        partner_insufficient_funds partner_payment_not_found payment_disputed
+        payment_limit_exceeded try_again_later withdrawal_count_limit_exceeded
+    """,
+    "outage": """
+        acquirer_error bank_unavailable issuer_not_available issuer_unavailable
+        payment_method_not_available payment_method_provider_timeout processing_error
+        processor_unavailable reenter_transaction system_malfunction
     """,
     "replace": """
         expired_card incorrect_address incorrect_cvc incorrect_pin incorrect_zip invalid_cvc
@@ -35,6 +44,9 @@ _CODES: dict[DeclineClass, str] = {
         revocation_of_authorization security_violation service_not_allowed stolen_card
         stop_payment_order testmode_decline transaction_not_allowed
     """,
+    "account": "india_recurring_payment_mandate_canceled payment_intent_mandate_invalid",
+    "too_small": "amount_below_minimum amount_too_low amount_too_small",
+    "unpayable": "amount_too_large invoice_not_payable",
 }
 DECLINES: dict[str, DeclineClass] = {
     code: kind for kind, codes in _CODES.items() for code in codes.split()
@@ -42,7 +54,21 @@ DECLINES: dict[str, DeclineClass] = {
 
 # Visa's response codes that mean "never approved"; the network fines a retry of them.
 VISA_NEVER = frozenset({"04", "07", "12", "14", "15", "41", "43", "46", "57", "r0", "r1", "r3"})
-DECLINES |= dict.fromkeys(sorted(VISA_NEVER), "hard")
+# The card networks' codes for "enter it again", "issuer unavailable" and "system malfunction".
+NETWORK_OUTAGES = {
+    "19": "reenter_transaction",
+    "91": "issuer_not_available",
+    "96": "processing_error",
+}
+_NETWORK: dict[str, DeclineClass] = {
+    **dict.fromkeys(VISA_NEVER, "hard"),
+    **dict.fromkeys(NETWORK_OUTAGES, "outage"),
+}
+_RETURNS: dict[debits.Reason, DeclineClass] = {
+    "funds": "soft",
+    "outage": "outage",
+    "account": "account",
+}
 
 # Stripe's advice codes, then Mastercard's.
 _ADVICE: dict[str, DeclineClass] = {
@@ -54,13 +80,29 @@ _ADVICE: dict[str, DeclineClass] = {
 }
 
 
+def lacks_funds(code: str | None, kind: str) -> bool:
+    named = code in {"insufficient_funds", "partner_insufficient_funds"}
+    return named or debits.return_reason(kind, code) == "funds"
+
+
 def classify(
-    decline_code: str | None, advice_code: str | None, overrides: Mapping[str, DeclineClass]
+    decline_code: str | None,
+    advice_code: str | None,
+    overrides: Mapping[str, DeclineClass],
+    kind: str = "card",
 ) -> DeclineClass:
-    """The stricter of what the two codes say. Unknown and missing codes are soft."""
-    said = [
-        overrides.get(code) or table.get(code, "soft")
-        for code, table in ((decline_code, DECLINES), (advice_code, _ADVICE))
-        if code
-    ]
-    return max(said, key=get_args(DeclineClass).index, default="soft")
+    """The stricter of what the two codes say, for this kind of payment method."""
+    debit, advice = debits.is_debit(kind, decline_code), advice_code or ""
+    said = overrides.get(decline_code or "") or _by_table(decline_code or "", kind, debit=debit)
+    advised = overrides.get(advice) or (None if debit and advice.isdigit() else _ADVICE.get(advice))
+    return max(said, advised or "soft", key=get_args(DeclineClass).index)
+
+
+def _by_table(code: str, kind: str, *, debit: bool) -> DeclineClass:
+    """An unknown or missing code is soft for a card. A debit needs a reason to be tried again."""
+    if known := _RETURNS.get(debits.return_reason(kind, code)):
+        return known
+    if not debit:
+        return DECLINES.get(code) or _NETWORK.get(code, "soft")
+    named = DECLINES.get(code, "soft")
+    return "replace" if named == "soft" and not lacks_funds(code, kind) else named

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from dunning.rules.inputs import StillOwed
 from dunning.rules.money import money
+from dunning.rules.queueing import holds_the_ending, unqueue_all
 from dunning.rules.state import Access
 from dunning.rules.step import Step
 from dunning.rules.times import spell, when
@@ -19,7 +20,9 @@ def cancel(step: Step, why: str, access: Access | None = None) -> None:
         if episode:
             episode.retries, episode.reminders, episode.cancel_unpaid_at = [], [], None
             episode.review_until = episode.paused_at = episode.ask_again_at = None
-            episode.outcome, episode.ended_at = "canceled", step.now
+            episode.outcome, episode.ended_at, episode.outage = "canceled", step.now, None
+        # An invoice that the gateway could not charge is still money that a person may collect.
+        unqueue_all(step, "The subscription is canceled.", but={"unpayable"})
         step.owe_notice("ended")
         step.order("cancel")
     step.set_status("canceled", why, access)
@@ -52,8 +55,11 @@ def end_if_due(step: Step) -> None:
         or state.round
         or state.wanted
         or state.due_invoice
-        or state.paused
+        or state.halted
         or not state.in_arrears
+        or state.paying
+        or step.episode.outage
+        or holds_the_ending(state)
     ):
         return
     episode = step.episode
@@ -111,7 +117,7 @@ def _why_review(step: Step) -> str | None:
 def exhaust(step: Step, why: str, downgrade_to: str | None = None) -> None:
     episode, policy = step.episode, step.episode.policy
     episode.exhausted, episode.ended_at = True, step.now
-    episode.retries, episode.review_until = [], None
+    episode.retries, episode.review_until, episode.outage = [], None, None
     if downgrade_to or policy.on_exhausted == "unpaid":
         episode.outcome, episode.reminders = "unpaid", []
         episode.fallback_plan = downgrade_to or policy.fallback_plan

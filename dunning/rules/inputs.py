@@ -8,7 +8,7 @@ from pydantic import Field
 from dunning.rules.calendar import Calendar
 from dunning.rules.fields import Frozen
 from dunning.rules.policy import Policy
-from dunning.rules.state import Method
+from dunning.rules.state import Attempt, Method
 
 
 class RenewalFailed(Frozen):
@@ -26,6 +26,8 @@ class RenewalFailed(Frozen):
     plan: str | None = None
     period: tuple[datetime, datetime] | None = None
     review: bool = False
+    # False if the report gave no time, and `failed_at` is only when it arrived.
+    dated: bool = False
 
 
 class CardUpdated(Frozen):
@@ -41,6 +43,27 @@ class InvoicePaid(Frozen):
     invoice_id: str
     # Set when the payment is known to be one of our own charges.
     attempt_id: str | None = None
+    # None for whatever is owed.
+    amount: int | None = None
+    at: datetime | None = None
+    # It is reported as a renewal of this subscription, paid with this method if that is known.
+    renewal: bool = False
+    method: Method | None = None
+
+
+class InvoiceReversed(Frozen):
+    type: Literal["invoice_reversed"] = "invoice_reversed"
+    invoice_id: str
+    at: datetime
+    dated: bool = False
+    amount: int | None = None
+    attempt_id: str | None = None
+    decline_code: str | None = None
+    # For the episode that it may open.
+    policy: Policy
+    timezone: str = "UTC"
+    # The billing system keeps the invoice as paid, so it cannot be charged there again.
+    stays_paid: bool = False
 
 
 class InvoiceVoided(Frozen):
@@ -98,6 +121,18 @@ class Resume(Frozen):
     type: Literal["resume"] = "resume"
 
 
+class Reinstate(Frozen):
+    type: Literal["reinstate"] = "reinstate"
+
+
+class Hold(Frozen):
+    type: Literal["hold"] = "hold"
+
+
+class Release(Frozen):
+    type: Literal["release"] = "release"
+
+
 Decision = Literal["proceed", "extend", "forgive", "downgrade"]
 
 
@@ -142,28 +177,6 @@ class LinkRequested(Frozen):
     type: Literal["link_requested"] = "link_requested"
 
 
-InvoiceNews = InvoicePaid | InvoiceVoided | InvoiceCredited | InvoiceRestated
-Lever = Retry | Cancel | Uncancel | Reschedule | ExtendGrace | Pause | Resume | Review | MoveRenewal
-Command = (
-    RenewalFailed
-    | CardUpdated
-    | Revoke
-    | LinkRequested
-    | StillOwed
-    | Registered
-    | Tick
-    | InvoiceNews
-    | Lever
-)
-
-
-class Input(Frozen):
-    id: int
-    command: Annotated[Command, Field(discriminator="type")]
-    # It came from the billing system, so it is not carried back there.
-    from_billing: bool = False
-
-
 class Answer(Frozen):
     """What became of an attempt. `withdrawn` means it never reached the gateway, and never will."""
 
@@ -174,3 +187,71 @@ class Answer(Frozen):
     detail: str = ""
     # For one withdrawn because other subscriptions have used up the method's allowance.
     not_before: datetime | None = None
+    # For one that is unknown: asking the gateway again is unlikely to settle it.
+    stuck: bool = False
+
+
+Settlement = Literal["succeeded", "not_charged"]
+
+
+def settled_as(attempt_id: str, outcome: Settlement) -> Answer:
+    if outcome == "succeeded":
+        return Answer(attempt_id=attempt_id, status="succeeded")
+    return Answer(attempt_id=attempt_id, status="withdrawn", detail="a person says so")
+
+
+class AttemptSettled(Frozen):
+    """A person has said what became of an attempt."""
+
+    type: Literal["attempt_settled"] = "attempt_settled"
+    answer: Answer
+
+
+class DatabaseRewound(Frozen):
+    """The workflow has seen a later state than the database now holds, and says what it knew."""
+
+    type: Literal["database_rewound"] = "database_rewound"
+    attempt: Attempt | None
+    # The attempt's invoice, and how many attempts that had had.
+    invoice_id: str | None
+    attempts: int
+    sequence: int
+    notices: int
+    clock_settings: int
+
+
+InvoiceNews = InvoicePaid | InvoiceVoided | InvoiceCredited | InvoiceRestated | InvoiceReversed
+Lever = (
+    Retry
+    | Cancel
+    | Uncancel
+    | Reschedule
+    | ExtendGrace
+    | Pause
+    | Resume
+    | Review
+    | MoveRenewal
+    | Reinstate
+)
+Command = (
+    RenewalFailed
+    | CardUpdated
+    | Revoke
+    | LinkRequested
+    | StillOwed
+    | Registered
+    | Tick
+    | Hold
+    | Release
+    | AttemptSettled
+    | DatabaseRewound
+    | InvoiceNews
+    | Lever
+)
+
+
+class Input(Frozen):
+    id: int
+    command: Annotated[Command, Field(discriminator="type")]
+    # It came from the billing system, so it is not carried back there.
+    from_billing: bool = False

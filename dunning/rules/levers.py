@@ -2,18 +2,23 @@
 
 from datetime import timedelta
 
-from dunning.rules.endings import cut_off
+from dunning.rules.endings import cancel_if_asked, cut_off
 from dunning.rules.inputs import (
     Cancel,
     ExtendGrace,
+    Hold,
     Pause,
+    Reinstate,
+    Release,
     Reschedule,
     Resume,
     Retry,
     Revoke,
     Uncancel,
 )
-from dunning.rules.methods import BLOCK_REASONS
+from dunning.rules.methods import block_reason, standing_block
+from dunning.rules.queueing import unqueue_all
+from dunning.rules.settling import invoice_changed
 from dunning.rules.state import Episode
 from dunning.rules.step import RefusedError, Step
 from dunning.rules.times import spell, when
@@ -40,11 +45,12 @@ def retry(step: Step, _: Retry) -> None:
     state = step.state
     _running_episode(step)
     if state.block:
-        raise RefusedError(f"the payment method is blocked: {BLOCK_REASONS[state.block]}")
+        raise RefusedError(f"the payment method is blocked: {block_reason(state)}")
     if state.attempt:
         raise RefusedError("a charge is already open, and may yet succeed")
     state.wanted = state.wanted or "operator"
     step.note("lever", "A retry was asked for.", "retry")
+    unqueue_all(step, "An operator asked for it to be charged.")
 
 
 def revoke(step: Step, lever: Revoke) -> None:
@@ -81,12 +87,14 @@ def uncancel(step: Step, _: Uncancel) -> None:
 
 def reschedule(step: Step, lever: Reschedule) -> None:
     episode = _running_episode(step)
-    if not episode.retries:
+    planned = episode.next_try_at
+    if planned is None:
         raise RefusedError("no scheduled retry is left to move")
     # A time that passed while the input waited means now, and must not pull later retries with it.
     at = max(lever.at, step.now)
-    planned = episode.retries[0]
     shift = at - planned
+    if episode.outage:
+        episode.outage.retry_at += shift
     episode.retries = [each + shift for each in episode.retries]
     episode.reminders = [each + shift for each in episode.reminders]
     why = f"The next retry moves from {when(planned)} to {when(at)}, and what follows it equally."
@@ -117,6 +125,8 @@ def resume(step: Step, _: Resume) -> None:
     if episode.paused_at is None:
         raise RefusedError("the episode is not paused")
     gap, episode.paused_at = max(step.now - episode.paused_at, timedelta(0)), None
+    if episode.outage:
+        episode.outage.retry_at += gap
     episode.retries = [at + gap for at in episode.retries]
     episode.reminders = [at + gap for at in episode.reminders]
     if step.state.access == "full":
@@ -126,3 +136,37 @@ def resume(step: Step, _: Resume) -> None:
     episode.review_until = episode.review_until and episode.review_until + gap
     episode.cancel_unpaid_at = episode.cancel_unpaid_at and episode.cancel_unpaid_at + gap
     step.note("lever", f"Resumed, with everything that was planned {spell(gap)} later.", "resume")
+
+
+def reinstate(step: Step, _: Reinstate) -> None:
+    state = step.state
+    cancel_if_asked(step)
+    if state.status != "canceled":
+        raise RefusedError(f"the subscription is {state.status}, and not canceled")
+    owed = [invoice for invoice in state.invoices if invoice.owing]
+    why = "It was started anew. Later failures are chased, and what it owed before is not."
+    step.note("lever", why, "reinstate")
+    for invoice in owed:
+        invoice.status = "uncollectible"
+    if state.episode:
+        step.closed_episodes.append(state.episode)
+    state.episode = state.cancel_at = state.receipt = state.decline_code = None
+    state.block, state.due_notices = standing_block(state), []
+    step.set_status("active", why, "full")
+    for invoice in owed:
+        invoice_changed(step, invoice, why)
+    # Its old price and calendar ended with it. To be renewed by us, it is registered again.
+    if state.cycle and state.cycle.clock_at:
+        step.clock_set, state.clock_settings = True, state.clock_settings + 1
+    state.cycle = None
+
+
+def hold(step: Step, _: Hold) -> None:
+    step.state.on_hold = True
+    why = "The service is on hold: nothing is charged, mailed, narrowed or ended."
+    step.note("lever", why, "hold")
+
+
+def release(step: Step, _: Release) -> None:
+    step.state.on_hold = False
+    step.note("lever", "The hold is released, and what is overdue goes ahead.", "release")

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
-from dunning.rules import levers, renewals, review, settling
+from dunning.rules import levers, payments, renewals, reversals, review, rewinds, settling
 from dunning.rules.access import narrow_access
-from dunning.rules.attempts import flag_long_wait, start_attempt, take_answer
+from dunning.rules.answers import attempt_settled, flag_long_wait, take_answer
+from dunning.rules.attempts import start_attempt
 from dunning.rules.endings import cancel_if_asked, end_if_due, still_owed
 from dunning.rules.inputs import Answer, Command, Input, InvoicePaid
+from dunning.rules.later_renewals import queue_old_invoices
 from dunning.rules.methods import update_card
 from dunning.rules.notices import link_requested, release_notice
 from dunning.rules.opening import renewal_failed
@@ -22,13 +24,16 @@ def _invoice_paid(step: Step, news: InvoicePaid) -> None:
     if attempt and (attempt.id, attempt.invoice_id) == (news.attempt_id, news.invoice_id):
         take_answer(step, Answer(attempt_id=attempt.id, status="succeeded"))
     else:
-        settling.invoice_paid(step, news)
+        payments.invoice_paid(step, news)
 
 
 _HANDLERS: dict[str, Callable[[Step, Any], None]] = {
     "renewal_failed": renewal_failed,
     "card_updated": update_card,
     "invoice_paid": _invoice_paid,
+    "invoice_reversed": reversals.invoice_reversed,
+    "attempt_settled": attempt_settled,
+    "database_rewound": rewinds.database_rewound,
     "invoice_voided": settling.invoice_voided,
     "invoice_credited": settling.invoice_credited,
     "invoice_restated": settling.invoice_restated,
@@ -42,6 +47,9 @@ _HANDLERS: dict[str, Callable[[Step, Any], None]] = {
     "cancel": levers.cancel,
     "pause": levers.pause,
     "resume": levers.resume,
+    "reinstate": levers.reinstate,
+    "hold": levers.hold,
+    "release": levers.release,
     "review": review.decide,
     "uncancel": levers.uncancel,
     "reschedule": levers.reschedule,
@@ -78,6 +86,7 @@ def advance(
     step = absorb(state, inputs, now)
     if answer:
         take_answer(step, answer)
+    rewinds.reopen_lost_attempt(step)
     cancel_if_asked(step)
     start_attempt(step)
     if step.state.cycle:
@@ -85,6 +94,7 @@ def advance(
         renewals.renew_if_due(step)
         start_attempt(step)
     flag_long_wait(step)
+    queue_old_invoices(step)
     end_if_due(step)
     narrow_access(step)
     _announce_retry_time(step)

@@ -1,10 +1,15 @@
 """The payment method: changing it, and what a decline does to it and to the schedule."""
 
-from dunning.rules.declines import MANUAL_KINDS, classify
+from dataclasses import dataclass
+from datetime import datetime
+
+from dunning.rules import debits, outages
+from dunning.rules.declines import MANUAL_KINDS, DeclineClass, classify, lacks_funds
 from dunning.rules.inputs import CardUpdated
 from dunning.rules.limits import update_allowance
 from dunning.rules.paydays import first_payday
-from dunning.rules.state import Block, Method, Subscription
+from dunning.rules.queueing import unqueue_all
+from dunning.rules.state import Block, Invoice, Method, QueueReason, Round, Subscription
 from dunning.rules.step import RefusedError, Step
 from dunning.rules.times import when
 
@@ -18,6 +23,46 @@ BLOCK_REASONS: dict[Block, str] = {
 }
 
 
+_DEBIT_REASONS: dict[Block, str] = {
+    "replace": "a returned debit is tried again only for lack of funds or an outage, twice at most",
+    "hard": "the bank account or its mandate can no longer be used",
+}
+_BLOCKS: dict[DeclineClass, Block] = {
+    "replace": "replace",
+    "authenticate": "authenticate",
+    "account": "hard",
+    "hard": "hard",
+}
+
+
+@dataclass(frozen=True)
+class Decline:
+    invoice: Invoice
+    code: str | None
+    advice_code: str | None
+    at: datetime
+    # The round whose charge it was. A renewal, or a payment that came back, has none.
+    round: Round | None = None
+
+
+def block_reason(state: Subscription) -> str:
+    assert state.block is not None
+    debit = debits.is_debit(state.method.kind, state.decline_code)
+    return (debit and _DEBIT_REASONS.get(state.block)) or BLOCK_REASONS[state.block]
+
+
+def class_of(state: Subscription, code: str | None, advice_code: str | None = None) -> DeclineClass:
+    overrides = state.episode.policy.declines if state.episode else {}
+    return classify(code, advice_code, overrides, state.method.kind)
+
+
+def with_known_kind(state: Subscription, method: Method) -> Method:
+    """The kind defaults to a card, but a bank account that is named again does not become one."""
+    known = state.method
+    same = method.id is not None and method.id == known.id
+    return known if same and method.kind == "card" and debits.scheme_of(known.kind) else method
+
+
 def standing_block(state: Subscription) -> Block | None:
     """The block that comes with the method itself, whatever was last declined."""
     if state.method.kind in MANUAL_KINDS:
@@ -29,7 +74,9 @@ def use_method(state: Subscription, method: Method) -> None:
     if method.id is None or method.id != state.method.id:
         state.method_tries, state.method_waits_until = [], None
         update_allowance(state)
-    state.method = method
+    for invoice in state.open_invoices if method.id is None else ():
+        invoice.returns.pop("", None)
+    state.method = with_known_kind(state, method)
     state.card_version += 1
     state.block = standing_block(state)
     state.decline_code = None
@@ -47,43 +94,77 @@ def update_card(step: Step, update: CardUpdated) -> None:
     use_method(state, method)
     state.card_updated_at = update.at
     if state.block:
-        then = f"It is not charged: {BLOCK_REASONS[state.block]}."
+        then = f"It is not charged: {block_reason(state)}."
     elif not state.open_invoices:
         then = "Nothing is owed."
     else:
+        # A card that the network has reissued, perhaps after fraud, is nobody's request to pay.
+        kept: set[QueueReason] = {"unpayable", "disputed"} if update.reissued else {"unpayable"}
+        unqueue_all(step, "It is tried on the new payment method.", but=kept)
         state.wanted = "card"
         then = "It is charged next, unless the open attempt succeeds." if state.attempt else ""
+        then = "It is not charged: what is owed waits for a person." if state.all_queued else then
     step.note("card", f"The payment method was updated. {then}".strip(), state.method.id)
 
 
-def take_decline(
-    step: Step, decline_code: str | None, advice_code: str | None, *, on_schedule: bool
-) -> bool:
-    """Apply a decline of the current method, and say whether that newly blocked it.
-
-    `on_schedule` is true for a renewal or a scheduled retry: only they move or end the schedule.
-    """
-    state, episode = step.state, step.episode
-    state.decline_code = decline_code
-    if state.block == "manual":
+def take_decline(step: Step, decline: Decline) -> bool:
+    """Apply a decline of the current method, and say whether that newly blocked it."""
+    state, episode, code = step.state, step.episode, decline.code
+    kind = class_of(state, code, decline.advice_code)
+    state.decline_code = code
+    if state.block == "manual" or kind in {"too_small", "unpayable"}:
         return False
-    kind = classify(decline_code, advice_code, episode.policy.declines)
-    if kind == "soft":
-        if on_schedule and decline_code == "insufficient_funds":
-            _move_to_payday(step)
-        return False
+    # Only a renewal or a scheduled retry moves or ends the schedule.
+    on_schedule = decline.round is None or decline.round.trigger == "scheduled"
+    if debits.is_debit(state.method.kind, code):
+        returns = decline.invoice.returns[state.method.id or ""] = (
+            _returns(state, decline.invoice, counted_this=True) + 1
+        )
+        if returns >= debits.MAX_RETURNS and kind not in _BLOCKS:
+            kind = "replace"
+    if kind == "hard" and on_schedule and episode.policy.on_hard_decline == "end":
+        episode.ended_by_decline |= not (episode.exhausted or state.paying)
+    if kind in _BLOCKS:
+        return block_method(step, _BLOCKS[kind])
+    if kind == "outage" and not state.block and (decline.round or not episode.outage):
+        renewal = Round(trigger="renewal", label="Renewal", why="")
+        outages.wait_out(step, decline.round or renewal, decline.at)
+    elif on_schedule and lacks_funds(code, state.method.kind):
+        _move_to_payday(step)
+    return False
 
-    was = state.block
-    if was != "hard":
-        state.block = kind
-    if kind == "hard":
+
+def block_method(step: Step, block: Block) -> bool:
+    """Returns whether that changed anything."""
+    state, was = step.state, step.state.block
+    if block == "hard":
         _bar(state, state.method.id)
-        if on_schedule and episode.policy.on_hard_decline == "end" and not episode.exhausted:
-            episode.ended_by_decline = True
-    if state.block == was:
+    if was in {block, "hard", "manual"}:
         return False
-    step.note("blocked", f"This method is not charged again: {BLOCK_REASONS[kind]}.", kind)
+    state.block = block
+    step.note("blocked", f"This method is not charged again: {block_reason(state)}.", block)
     return True
+
+
+def _returns(state: Subscription, invoice: Invoice, *, counted_this: bool = False) -> int:
+    if invoice.amount is None and not invoice.returns and invoice.failed_at:
+        # 0.2.0 did not count them, but kept the times of the method's tries.
+        return max(sum(at >= invoice.failed_at for at in state.method_tries) - counted_this, 0)
+    return invoice.returns.get(state.method.id or "", 0)
+
+
+def stop_spent_debit(step: Step, invoice: Invoice) -> None:
+    """Block a debit that may not be presented again, though nothing has blocked it.
+
+    An update that names the same account lifts a block, and 0.2.0 took every return for soft.
+    """
+    state, code = step.state, step.state.decline_code
+    if state.block or not (invoice.returns or debits.is_debit(state.method.kind, code)):
+        return
+    block = _BLOCKS.get(class_of(state, code)) if code else None
+    if block or _returns(state, invoice) >= debits.MAX_RETURNS:
+        block_method(step, block or "replace")
+        step.owe_notice("action_needed")
 
 
 def take_old_decline(
@@ -92,7 +173,7 @@ def take_old_decline(
     """A method that has been replaced since can come back, so a hard decline still bars it."""
     state = step.state
     overrides = state.episode.policy.declines if state.episode else {}
-    if classify(decline_code, advice_code, overrides) == "hard":
+    if _BLOCKS.get(classify(decline_code, advice_code, overrides)) == "hard":
         _bar(state, method_id)
         state.block = standing_block(state) or state.block
 

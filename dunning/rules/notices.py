@@ -32,8 +32,8 @@ def is_true(notice: Notice, state: Subscription) -> bool:
     if notice == "recovered":
         return state.status == "active"
     if notice == "action_needed":
-        return state.in_arrears and state.block is not None
-    return state.in_arrears if notice == "link" else state.status == "past_due"
+        return state.in_arrears and state.block is not None and not state.paying
+    return state.in_arrears if notice == "link" else state.status == "past_due" and not state.paying
 
 
 def weightiest(due: Iterable[Notice], state: Subscription) -> Notice | None:
@@ -49,11 +49,14 @@ def link_requested(step: Step, _: LinkRequested) -> None:
 
 def release_notice(step: Step) -> None:
     state, episode = step.state, step.state.episode
-    if state.attempt or state.paused:
+    if state.attempt or state.halted:
         return
     while episode and episode.reminders and episode.reminders[0] <= step.now:
         del episode.reminders[0]
         step.owe_notice("reminder" if episode.reminders else "final_warning")
+    # Until the renewal has really been declined, there is nothing to ask of the customer.
+    if episode and episode.outage and state.due_notices == ["payment_failed"]:
+        return
     if notice := weightiest(state.due_notices, state):
         state.notices += 1
         data = {"number": state.notices, "episode": state.episodes}

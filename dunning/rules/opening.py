@@ -4,18 +4,23 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import partial
 
+from dunning.rules import repeats
 from dunning.rules.inputs import Answer, RenewalFailed
 from dunning.rules.limits import advised_until, count_try, keep_wait
 from dunning.rules.methods import (
-    BLOCK_REASONS,
+    Decline,
+    block_reason,
+    class_of,
     standing_block,
     take_decline,
     take_old_decline,
     use_method,
+    with_known_kind,
 )
 from dunning.rules.money import money
+from dunning.rules.settling import take_refusal
 from dunning.rules.state import Episode, Invoice, Subscription
-from dunning.rules.step import RefusedError, Step
+from dunning.rules.step import MismatchError, RefusedError, Step
 
 _REPORT_LAG = timedelta(days=1)
 
@@ -25,36 +30,41 @@ def check_fits(state: Subscription, failure: RenewalFailed) -> None:
     if not state.in_arrears and state.cycle is None:
         return
     if failure.currency != state.currency:
-        raise RefusedError(
+        raise MismatchError(
             f"currency: the subscription is billed in {state.currency}, not {failure.currency}"
         )
     if failure.customer_id != state.customer_id:
-        raise RefusedError("customer.id: the subscription belongs to another customer")
+        raise MismatchError("customer.id: the subscription belongs to another customer")
 
 
 def renewal_failed(step: Step, failure: RenewalFailed) -> None:
-    state = step.state
-    if seen := state.invoice(failure.invoice_id):
+    state, invoice = step.state, step.state.invoice(failure.invoice_id)
+    if invoice:
         state.customer_id = state.customer_id or failure.customer_id
-        known = "already known" if seen.status == "open" else f"already {seen.status}"
-        raise RefusedError(f"invoice {seen.id} is {known}")
-    if state.status == "canceled":
-        raise RefusedError("the subscription is canceled, and is not chased")
+        if first := not invoice.currency:
+            repeats.learn_amount(step, invoice, failure)
+        paid_in_part = first and invoice.status == "paid" and 0 < invoice.received < failure.amount
+        if not paid_in_part:
+            raise repeats.judge_repeat(step, invoice, failure, first=first)
+    if state.status == "canceled" and failure.amount:
+        raise repeats.judge_after_cancel(step, failure)
     check_fits(state, failure)
     state.customer_id = failure.customer_id
+    if invoice is None:
+        invoice = Invoice(id=failure.invoice_id, amount=failure.amount, currency=failure.currency)
+        state.invoices.append(invoice)
     if failure.amount == 0:
+        invoice.status, invoice.reported_paid = "paid", True
         raise RefusedError(f"nothing is owed on invoice {failure.invoice_id}")
+    if invoice.id in state.ignored_invoices:
+        state.ignored_invoices.remove(invoice.id)
+        step.clear_flag("failed_after_cancel", invoice.id, "The failure was reported again.")
 
     failed_at = min(failure.failed_at, step.now)
-    invoice = Invoice(
-        id=failure.invoice_id,
-        amount_due=failure.amount,
-        currency=failure.currency,
-        failed_at=failed_at,
-        period=failure.period,
-    )
-    state.invoices.append(invoice)
-    _fall_due(step, invoice, failure, partial(_judge_method, step, failure, failed_at))
+    invoice.status, invoice.amount_due = "open", failure.amount - invoice.received
+    invoice.failed_at, invoice.period = failed_at, failure.period
+    failure = failure.model_copy(update={"amount": invoice.amount_due, "failed_at": failed_at})
+    fall_due(step, invoice, failure, partial(_judge_method, step, invoice, failure))
 
 
 def our_renewal_failed(
@@ -74,21 +84,26 @@ def our_renewal_failed(
         policy=cycle.policy,
         timezone=cycle.calendar.timezone,
         decline_code=answer.decline_code if answer else None,
+        advice_code=answer.advice_code if answer else None,
     )
 
     def judge(*, opens: bool) -> bool:
         if answer and current:
-            return take_decline(step, answer.decline_code, answer.advice_code, on_schedule=True)
+            return take_decline(step, _decline_of(invoice, failure))
         if state.block:
-            step.note("blocked", f"No charge is made: {BLOCK_REASONS[state.block]}.", state.block)
+            step.note("blocked", f"No charge is made: {block_reason(state)}.", state.block)
         elif answer:
             state.wanted = "card"
         return False
 
-    _fall_due(step, invoice, failure, judge, "failed" if answer else "is unpaid")
+    fall_due(step, invoice, failure, judge, "failed" if answer else "is unpaid")
 
 
-def _fall_due(
+def _decline_of(invoice: Invoice, failure: RenewalFailed) -> Decline:
+    return Decline(invoice, failure.decline_code, failure.advice_code, failure.failed_at)
+
+
+def fall_due(
     step: Step,
     invoice: Invoice,
     failure: RenewalFailed,
@@ -96,13 +111,16 @@ def _fall_due(
     what: str = "failed",
 ) -> None:
     """`judge` applies the failure to the payment method, and says whether that blocked it."""
-    state, failed_at = step.state, invoice.failed_at
-    assert failed_at is not None
+    state, failed_at = step.state, failure.failed_at
     state.invoices.sort(key=lambda each: each.failed_at or failed_at)
 
-    opens = state.episode is None
+    old = state.episode
+    # A paying customer's episode has no schedule left, so their next failure needs a new one.
+    opens = old is None or failed_at > (old.paying_since or failed_at)
     if opens:
         _open_episode(state, failure, failed_at)
+    if opens and old:
+        _take_over(step, old)
     step.episode.owed += failure.amount
     step.episode.billed_elsewhere |= step.from_billing
     step.confirmed |= step.from_billing
@@ -125,17 +143,30 @@ def _fall_due(
     if opens:
         step.episode.announced_retry_at = state.next_retry_at
         step.set_status("past_due", "A renewal is unpaid.")
+        if old:
+            step.emit("subscription.past_due", "A renewal is unpaid.")
         step.owe_notice("payment_failed")
     elif blocked:
         step.owe_notice("action_needed")
     step.emit("invoice.payment_failed", why, decline_code=failure.decline_code, **about)
+    take_refusal(step, invoice, class_of(state, failure.decline_code))
+
+
+def _take_over(step: Step, old: Episode) -> None:
+    """What is still owed moves to the new episode, so that the report counts it once."""
+    left = old.owed - old.collected - old.forgiven
+    old.owed, old.ended_at = old.owed - left, step.now
+    step.closed_episodes.append(old)
+    episode = step.episode
+    episode.owed, episode.billed_elsewhere = left, old.billed_elsewhere
+    episode.paused_at = old.paused_at and step.now
 
 
 def _open_episode(state: Subscription, failure: RenewalFailed, start: datetime) -> None:
     policy = failure.policy
     state.episodes += 1
     state.notices_on = policy.notices
-    state.due_notices, state.receipt = [], None
+    state.due_notices, state.receipt, state.decline_code = [], None, None
     state.episode = Episode(
         number=state.episodes,
         policy=policy,
@@ -150,8 +181,8 @@ def _open_episode(state: Subscription, failure: RenewalFailed, start: datetime) 
     )
 
 
-def _judge_method(step: Step, failure: RenewalFailed, failed_at: datetime, *, opens: bool) -> bool:
-    state = step.state
+def _judge_method(step: Step, invoice: Invoice, failure: RenewalFailed, *, opens: bool) -> bool:
+    state, failed_at = step.state, failure.failed_at
     if opens:
         state.block = standing_block(state)
     named = failure.method.id if failure.method else None
@@ -167,10 +198,10 @@ def _judge_method(step: Step, failure: RenewalFailed, failed_at: datetime, *, op
             state.wanted = "card"
         return False
     state.method_failed_at = max(failed_at, state.method_failed_at or failed_at)
-    if failure.method and failure.method != state.method:
+    if failure.method and with_known_kind(state, failure.method) != state.method:
         use_method(state, failure.method)
     count_try(state, failed_at, on_this_method=True)
     keep_wait(state, advised_until(failure.advice_code, failed_at))
     if opens and state.block:
-        step.note("blocked", f"No charge is made: {BLOCK_REASONS[state.block]}.", state.block)
-    return take_decline(step, failure.decline_code, failure.advice_code, on_schedule=True)
+        step.note("blocked", f"No charge is made: {block_reason(state)}.", state.block)
+    return take_decline(step, _decline_of(invoice, failure))

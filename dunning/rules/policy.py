@@ -40,9 +40,15 @@ class Policy(Frozen):
     review_timeout: Duration = timedelta(days=3)
     fallback_plan: str | None = None
     late_recovery: Literal["full", "prorate"] = "full"
+    # In minor units: of whatever currency, or for each.
+    write_off_below: int | Mapping[str, int] = 0
     chosen_by: str | None = None
     # A change to the rules that must spare running episodes tests this, and raises it in PRESETS.
     rules_version: int = 1
+
+    def writes_off(self, amount: int, currency: str) -> bool:
+        limit = self.write_off_below
+        return amount < (limit if isinstance(limit, int) else limit.get(currency, 0))
 
 
 def _days(*counts: int) -> tuple[timedelta, ...]:
@@ -107,6 +113,7 @@ def _preset(name: str) -> str:
 
 
 _THRESHOLDS = TypeAdapter(dict[Currency, Amount])
+_AMOUNT = TypeAdapter(Amount)
 
 
 def _review(value: object) -> object:
@@ -115,6 +122,11 @@ def _review(value: object) -> object:
     if value != "always" and not isinstance(value, bool):
         raise ValueError("must be true, false, or amounts in minor units such as {USD = 50000}")
     return bool(value)
+
+
+def _write_off(value: object) -> object:
+    # Validating here keeps pydantic from reporting each arm of the union as a fault.
+    return (_THRESHOLDS if isinstance(value, dict) else _AMOUNT).validate_python(value)
 
 
 # TOML has no null, so `false` switches off what a preset sets.
@@ -143,6 +155,7 @@ class PolicySpec(Strict):
     review_timeout: Duration = timedelta(days=3)
     fallback_plan: Id | None = None
     late_recovery: Literal["full", "prorate"] = "full"
+    write_off_below: Annotated[Amount | dict[Currency, Amount], BeforeValidator(_write_off)] = 0
 
     def resolve(self, name: str) -> Policy:
         written = {key: getattr(self, key) for key in self.model_fields_set}

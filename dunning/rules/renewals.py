@@ -7,6 +7,7 @@ from dunning.rules.calendar import REMINDER_BEFORE
 from dunning.rules.inputs import MoveRenewal, Registered, Tick
 from dunning.rules.methods import standing_block, use_method
 from dunning.rules.money import money
+from dunning.rules.queueing import holds_the_ending
 from dunning.rules.state import Cycle, Invoice, Subscription
 from dunning.rules.step import RefusedError, Step
 from dunning.rules.times import when
@@ -58,14 +59,13 @@ def tick(step: Step, news: Tick) -> None:
         cycle.reached = max(news.at, cycle.reached or news.at)
 
 
+def _has_lapsed(state: Subscription) -> bool:
+    return state.episode is not None and state.episode.exhausted and not state.paying
+
+
 def next_renewal(state: Subscription) -> datetime | None:
-    cycle, episode = state.cycle, state.episode
-    if (
-        cycle is None
-        or state.status == "canceled"
-        or state.paused
-        or (episode and episode.exhausted)
-    ):
+    cycle = state.cycle
+    if cycle is None or state.status == "canceled" or state.paused or _has_lapsed(state):
         return None
     return None if state.cancel_at and state.cancel_at <= cycle.period_end else cycle.period_end
 
@@ -82,12 +82,18 @@ def _held(state: Subscription) -> bool:
     """A renewal waits for an open charge, lest invoices pile up, and for an ending that is near."""
     episode = state.episode
     ending = episode and (episode.ended_by_decline or not episode.retries)
-    return bool(state.due_invoice or state.attempt or ending)
+    ending = ending and not (state.paying or holds_the_ending(state))
+    return bool(state.due_invoice or state.attempt or ending or state.on_hold)
+
+
+def due_at(state: Subscription) -> datetime | None:
+    """When the clock rings, unless the renewal must wait for something else."""
+    return state.cycle.clock_at if state.cycle and not _held(state) else None
 
 
 def is_due(state: Subscription, now: datetime) -> bool:
-    at = state.cycle.clock_at if state.cycle else None
-    return at is not None and at <= now and not _held(state)
+    at = due_at(state)
+    return at is not None and at <= now
 
 
 def renew_if_due(step: Step) -> None:
@@ -128,6 +134,7 @@ def _advance_period(step: Step, cycle: Cycle, now: datetime, *, charge: bool) ->
     invoice = Invoice(
         id=f"in_{name}",
         status="due",
+        amount=cycle.amount,
         amount_due=cycle.amount,
         currency=cycle.currency,
         period=(start, cycle.period_end),
@@ -154,7 +161,7 @@ def set_clock(step: Step) -> None:
     state, cycle = step.state, step.state.cycle
     if cycle is None:
         return
-    cycle.lapsed |= state.episode is not None and state.episode.exhausted
+    cycle.lapsed |= _has_lapsed(state)
     at = _next_reminder(state) or next_renewal(state)
     if at != cycle.clock_at:
         cycle.clock_at, step.clock_set = at, True

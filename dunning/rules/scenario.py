@@ -30,7 +30,9 @@ _FAILURE_KEYS |= {"plan", "interval", "period_end", "review"}
 # For each type of input, the keys it must have and the keys it may have.
 _KEYS: dict[str, tuple[set[str], set[str]]] = {
     "renewal_failed": (set(), {"invoice_id", *_FAILURE_KEYS}),
-    "invoice_paid": (set(), {"invoice_id"}),
+    "invoice_paid": (set(), {"invoice_id", "amount", "renewal"}),
+    "invoice_reversed": (set(), {"invoice_id", "amount", "decline_code"}),
+    "settle": ({"outcome"}, set()),
     "invoice_voided": (set(), {"invoice_id"}),
     "invoice_credited": ({"amount"}, {"invoice_id"}),
     "card_updated": (set(), {"method"}),
@@ -53,6 +55,7 @@ class ScenarioInput(Strict):
         "renewal_failed",
         "card_updated",
         "invoice_paid",
+        "invoice_reversed",
         "invoice_voided",
         "invoice_credited",
         "retry",
@@ -64,6 +67,10 @@ class ScenarioInput(Strict):
         "pause",
         "resume",
         "review",
+        "reinstate",
+        "settle",
+        "hold",
+        "release",
     ]
     invoice_id: Id = "in_1"
     amount: Amount = 2900
@@ -78,6 +85,8 @@ class ScenarioInput(Strict):
     period_end: Duration | None = None
     review: StrictBool = False
     decision: inputs.Decision | None = None
+    renewal: StrictBool = False
+    outcome: inputs.Settlement | None = None
 
     @model_validator(mode="after")
     def _keys_fit_type(self) -> Self:
@@ -88,9 +97,16 @@ class ScenarioInput(Strict):
             raise at_key(key, f"does not apply to {self.type}")
         if self.failed_at is not None and self.failed_at > self.at:
             raise at_key("failed_at", "is after the failure is reported")
+        if self.amount == 0 and self.type in {"invoice_paid", "invoice_reversed"}:
+            raise at_key("amount", "must be more than zero")
         return self
 
-    def command(self, start: datetime, timezone: str, policy: Policy) -> inputs.Command:
+    def command(
+        self, start: datetime, timezone: str, policy: Policy, attempt_id: str = ""
+    ) -> inputs.Command:
+        """`attempt_id` is the attempt that is open when it arrives."""
+        if self.outcome:
+            return inputs.AttemptSettled(answer=inputs.settled_as(attempt_id, self.outcome))
         to = None if self.to is None else start + self.to
         failed_at = start + (self.at if self.failed_at is None else self.failed_at)
         fields = {
@@ -101,9 +117,13 @@ class ScenarioInput(Strict):
             "method": Method(kind=self.method),
             "failed_at": failed_at,
             "period": (failed_at, start + self.period_end) if self.period_end else None,
-            "at": start + self.at if self.type == "card_updated" else to,
+            "dated": self.failed_at is not None,
+            "at": to if self.type in {"reschedule", "cancel"} else start + self.at,
             "until": to,
         }
+        if self.type in {"invoice_paid", "invoice_reversed"}:
+            # The defaults are a failure's. Here a key that is left out means that none was given.
+            fields |= dict.fromkeys({"amount", "decline_code", "method"} - self.model_fields_set)
         return inputs.Input.model_validate({"id": 0, "command": fields}).command
 
 

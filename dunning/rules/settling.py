@@ -1,79 +1,24 @@
-"""Invoices being paid, voided or credited, and the recovery that follows."""
+"""Invoices being voided or credited, and the recovery that follows once nothing is owed."""
 
-from dunning.rules.inputs import InvoiceCredited, InvoicePaid, InvoiceRestated, InvoiceVoided
+from dunning.rules.declines import DeclineClass
+from dunning.rules.inputs import InvoiceCredited, InvoiceRestated, InvoiceVoided
 from dunning.rules.money import money
+from dunning.rules.queueing import queue_invoice, unqueue_invoice
 from dunning.rules.renewals import renewed
-from dunning.rules.state import Attempt, Invoice, Money
-from dunning.rules.step import RefusedError, Step
-
-
-def collect(step: Step, attempt: Attempt) -> None:
-    """Book a charge of ours that succeeded."""
-    invoice = step.state.invoice(attempt.invoice_id)
-    assert invoice is not None
-    invoice.paid_by_attempt = attempt.id
-    _book_payment(step, invoice, attempt.amount, attempt.trigger, attempt.id)
-
-
-def invoice_paid(step: Step, news: InvoicePaid) -> None:
-    invoice = step.state.invoice(news.invoice_id)
-    if invoice is None:
-        step.state.invoices.append(Invoice(id=news.invoice_id, status="paid", reported_paid=True))
-        step.note("invoice", "Paid, with no failure known.", "paid", invoice_id=news.invoice_id)
-        if step.state.status == "canceled":
-            why = "A payment landed after the subscription was canceled."
-            step.flag("refund", why, invoice_id=news.invoice_id)
-        return
-    if news.attempt_id == invoice.paid_by_attempt if news.attempt_id else invoice.reported_paid:
-        raise RefusedError(f"this payment of invoice {invoice.id} is already recorded")
-    if news.attempt_id:
-        invoice.paid_by_attempt = invoice.paid_by_attempt or news.attempt_id
-    else:
-        invoice.reported_paid = True
-    amount = invoice.amount_due if invoice.owing else None
-    if amount is not None:
-        step.order("paid", invoice_id=invoice.id)
-    _book_payment(step, invoice, amount, "payment", None)
-
-
-def _book_payment(
-    step: Step, invoice: Invoice, amount: int | None, by: str, attempt_id: str | None
-) -> None:
-    about = {
-        "invoice_id": invoice.id,
-        "attempt_id": attempt_id,
-        "currency": invoice.currency or None,
-    }
-    sum_paid = "A payment" if amount is None else money(amount, invoice.currency)
-    why = f"{sum_paid} was {'collected' if attempt_id else 'reported as paid'}."
-    step.note("payment", why, amount=amount, **about)
-    if not invoice.owing:
-        reason = f"{sum_paid} landed on an invoice that was already {invoice.status}."
-        step.flag("refund", reason, amount=amount, **about)
-        return
-
-    assert amount is not None
-    due, renews = invoice.amount_due, invoice.status == "due"
-    if step.state.status == "canceled":
-        reason = f"{sum_paid} landed after the subscription was canceled."
-        step.flag("refund", reason, amount=amount, **about)
-    else:
-        if not renews:
-            step.episode.collected += min(amount, due)
-            step.episode.recovered_by = by
-        if amount > due:
-            reason = f"The invoice was credited while {sum_paid} was being charged."
-            step.flag("refund", reason, amount=amount - due, **about)
-    invoice.status, invoice.amount_due = "paid", 0
-    step.emit("invoice.payment_succeeded", why, amount=amount, **about)
-    _changed(step, invoice, why)
-    if renews and step.state.status != "canceled":
-        renewed(step, amount)
+from dunning.rules.state import Invoice, Money
+from dunning.rules.step import RefusedError, RepeatError, Step
 
 
 def invoice_voided(step: Step, news: InvoiceVoided) -> None:
-    if step.state.invoice(news.invoice_id) is None:
-        step.state.invoices.append(Invoice(id=news.invoice_id, status="void"))
+    known = step.state.invoice(news.invoice_id)
+    if known and known.status == "void":
+        raise RepeatError(f"invoice {known.id} is already void")
+    if known is None:
+        known = Invoice(id=news.invoice_id)
+        step.state.invoices.append(known)
+    # Until a failure gives its amount, what was paid of it may be only a part.
+    if not known.currency and not known.reported_paid:
+        known.status = "void"
         step.note("invoice", "Voided, with no failure known.", "void", invoice_id=news.invoice_id)
         return
     invoice = _open_invoice(step, news.invoice_id)
@@ -110,6 +55,26 @@ def invoice_restated(step: Step, news: InvoiceRestated) -> None:
         raise RefusedError(f"that is what is already due on invoice {invoice.id}")
 
 
+def take_refusal(step: Step, invoice: Invoice, kind: DeclineClass) -> bool:
+    """Deal with a decline that blames the invoice. False if it is not one."""
+    if kind not in {"too_small", "unpayable"} or invoice.status != "open":
+        return False
+    owed = money(invoice.amount_due, invoice.currency)
+    if kind == "unpayable":
+        why = f"The gateway cannot charge invoice {invoice.id}. Collect it another way, or void it."
+        queue_invoice(step, invoice, "unpayable", why)
+    elif step.episode.policy.writes_off(invoice.amount_due, invoice.currency):
+        # A failure may come from the billing system, but this is our decision, and must go there.
+        from_billing, step.from_billing = step.from_billing, False
+        why = f"{owed} is too small to charge, and the policy writes it off."
+        credit(step, invoice, invoice.amount_due, why)
+        step.from_billing = from_billing
+    else:
+        why = f"{owed} is too small to charge. Nothing ends until it is credited, voided or paid."
+        queue_invoice(step, invoice, "too_small", why)
+    return True
+
+
 def _open_invoice(step: Step, invoice_id: str) -> Invoice:
     invoice = step.state.invoice(invoice_id)
     if invoice is None:
@@ -126,7 +91,7 @@ def _forgive(step: Step, invoice: Invoice, amount: int, by: str, why: str) -> No
         if not step.episode.collected:
             step.episode.recovered_by = by
     step.note("invoice", why, by, invoice_id=invoice.id, amount=amount, currency=invoice.currency)
-    _changed(step, invoice, why)
+    invoice_changed(step, invoice, why)
     if not invoice.failed_at and not invoice.owing and step.state.status != "canceled":
         renewed(step, 0)
 
@@ -142,7 +107,9 @@ def announce_invoice(step: Step, invoice: Invoice, why: str) -> None:
     )
 
 
-def _changed(step: Step, invoice: Invoice, why: str) -> None:
+def invoice_changed(step: Step, invoice: Invoice, why: str) -> None:
+    if not invoice.owing:
+        unqueue_invoice(step, invoice, f"The invoice is {invoice.status}.")
     announce_invoice(step, invoice, why)
     if step.state.in_arrears and not step.state.open_invoices:
         _recover(step)

@@ -17,7 +17,7 @@ def simulate(scenario: Scenario, policy: Policy) -> list[Entry]:
     """The timeline, up to the point where nothing is left to happen."""
     start = scenario.start
     inbox = deque(
-        (start + item.at, Input(id=n, command=item.command(start, scenario.timezone, policy)))
+        (start + item.at, n, item)
         for n, item in enumerate(sorted(scenario.inputs, key=lambda item: item.at), start=1)
     )
     script = chain(scenario.gateway, repeat(scenario.gateway[-1]))
@@ -32,11 +32,16 @@ def simulate(scenario: Scenario, policy: Policy) -> list[Entry]:
             return timeline
         now, arrived = min(times), []
         while inbox and inbox[0][0] <= now:
-            arrived.append(inbox.popleft()[1])
+            _, number, item = inbox.popleft()
+            open_id = state.attempt.id if state.attempt else ""
+            command = item.command(start, scenario.timezone, policy, open_id)
+            arrived.append(Input(id=number, command=command))
         answer = answers.popleft()[1] if answers and answers[0][0] <= now else None
         step = advance(state, arrived, now, answer)
         state = step.state
         timeline += step.entries
+        if answers and (state.attempt is None or state.attempt.id != answers[0][1].attempt_id):
+            answers.clear()
         if state.attempt and not answers:
             answers.extend(_answers(state.attempt, next(script)))
 

@@ -5,7 +5,7 @@ details, and a field added later needs a default.
 """
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel
 
@@ -18,6 +18,9 @@ Access = Literal["full", "limited", "none"]
 Block = Literal["replace", "authenticate", "hard", "manual"]
 CallToAction = Literal["update_card", "authenticate", "pay"]
 Trigger = Literal["scheduled", "card", "operator", "renewal"]
+# Why an open invoice waits for a person. Each is also the kind of its item in the queue.
+QueueReason = Literal["too_small", "unpayable", "disputed", "old_invoice"]
+Outcome = Literal["open", "review", "recovered", "reversed", "unpaid", "left_open", "canceled"]
 # From the weightiest to the lightest.
 Notice = Literal[
     "ended",
@@ -43,10 +46,30 @@ class Money(Frozen):
     currency: str
 
 
+class Payment(BaseModel):
+    at: datetime
+    # What has not gone back. Zero also stands for an amount that was never given.
+    amount: int
+    attempt_id: str | None = None
+    method_id: str | None = None
+
+
+class Reversal(Frozen):
+    at: datetime
+    amount: int
+    attempt_id: str | None
+    decline_code: str | None
+    # How many payments the invoice had had by then.
+    payments: int
+
+
 class Invoice(BaseModel):
     id: str
     # `due` is a renewal of ours that has not been charged yet; `open` is one that has failed.
-    status: Literal["due", "open", "paid", "void", "credited"] = "open"
+    # `uncollectible` is what a canceled subscription still owed when it was reinstated.
+    status: Literal["due", "open", "paid", "void", "credited", "uncollectible"] = "open"
+    # What it is for. None until its failure is known, and in what 0.2.0 stored.
+    amount: int | None = None
     amount_due: int = 0
     currency: str = ""
     # None when news of a payment or a void came before any failure.
@@ -57,9 +80,25 @@ class Invoice(BaseModel):
     period: tuple[datetime, datetime] | None = None
     prorated: int = 0
 
+    payments: list[Payment] = []
+    reversals: list[Reversal] = []
+    # The part of the payments that was not owed, and was flagged for refund.
+    surplus: int = 0
+    # What each episode, by its number, counts as recovered from it.
+    recovered: dict[int, int] = {}
+    # How often a debit of it has come back, by the payment method's id.
+    returns: dict[str, int] = {}
+    queued: QueueReason | None = None
+    # Reports that contradicted the record. A person is told of each once.
+    conflicts: list[str] = []
+
     @property
     def owing(self) -> bool:
         return self.status in {"due", "open"}
+
+    @property
+    def received(self) -> int:
+        return sum(payment.amount for payment in self.payments)
 
 
 class Round(BaseModel):
@@ -69,6 +108,15 @@ class Round(BaseModel):
     label: str
     why: str
     counted: bool = False
+    # How many of its charges have met an outage.
+    outages: int = 0
+
+
+class Outage(BaseModel):
+    """A round that the processor or the bank could not judge, and when it is tried again."""
+
+    round: Round
+    retry_at: datetime
 
 
 class Attempt(BaseModel):
@@ -86,6 +134,14 @@ class Attempt(BaseModel):
     card_version: int
     phase: Literal["sending", "unknown", "pending"] = "sending"
     flagged: bool = False
+    # How many reversals its invoice had had. The database allows one collection for each number.
+    reversals: int = 0
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """How the timeline and the events name it."""
+        ids = {"invoice_id": self.invoice_id, "attempt_id": self.id}
+        return {**ids, "amount": self.amount, "currency": self.currency}
 
 
 class Episode(BaseModel):
@@ -113,13 +169,16 @@ class Episode(BaseModel):
     # The plan that it keeps while unpaid, and whether the receivers have been told so.
     fallback_plan: str | None = None
     downgraded: bool = False
+    outage: Outage | None = None
+    # The date of a later renewal that was paid. From then on nothing is narrowed or ended.
+    paying_since: datetime | None = None
 
     currency: str
     first_decline_code: str | None = None
     owed: int = 0
     collected: int = 0
     forgiven: int = 0
-    outcome: Literal["open", "review", "recovered", "unpaid", "left_open", "canceled"] = "open"
+    outcome: Outcome = "open"
     ended_at: datetime | None = None
     recovered_by: str | None = None
 
@@ -127,6 +186,14 @@ class Episode(BaseModel):
     def deadline(self) -> datetime | None:
         """When the policy next ends something, if nothing is paid."""
         return self.retries[-1] if self.retries else self.review_until or self.cancel_unpaid_at
+
+    @property
+    def next_try_at(self) -> datetime | None:
+        """A scheduled retry that met an outage is still to be made, so later ones wait for it."""
+        outage = self.outage
+        if outage and outage.round.trigger == "scheduled":
+            return outage.retry_at
+        return min([*self.retries[:1], *([outage.retry_at] if outage else [])], default=None)
 
     def retry_label(self, left: int) -> str:
         """The name of the scheduled retry that has `left` more after it."""
@@ -165,6 +232,10 @@ class Subscription(BaseModel):
     access: Access = "full"
     cancel_at: datetime | None = None
     billing_cancels: bool = False
+    # The whole service is on hold, and this subscription has been told.
+    on_hold: bool = False
+    # The latest invoices whose failure was reported while it was canceled.
+    ignored_invoices: list[str] = []
 
     method: Method = Method()
     # Rises with each change of method, so that a late decline is not held against a newer card.
@@ -191,6 +262,8 @@ class Subscription(BaseModel):
     wanted: Trigger | None = None
     round: Round | None = None
     attempt: Attempt | None = None
+    # One that the database lost after it may have been sent. It is the next to be open.
+    lost_attempt: Attempt | None = None
     due_notices: list[Notice] = []
     notices_on: bool = True
     notices: int = 0
@@ -208,6 +281,14 @@ class Subscription(BaseModel):
     @property
     def open_invoices(self) -> list[Invoice]:
         return [invoice for invoice in self.invoices if invoice.status == "open"]
+
+    @property
+    def chargeable_invoices(self) -> list[Invoice]:
+        return [invoice for invoice in self.open_invoices if not invoice.queued]
+
+    @property
+    def all_queued(self) -> bool:
+        return bool(self.open_invoices) and not self.chargeable_invoices
 
     @property
     def due_invoice(self) -> Invoice | None:
@@ -229,10 +310,10 @@ class Subscription(BaseModel):
     @property
     def next_retry_at(self) -> datetime | None:
         """When a scheduled retry will really be made; a blocked method has none."""
-        episode = self.episode
-        if not episode or not episode.retries or self.block or self.paused:
+        at = self.episode.next_try_at if self.episode else None
+        if at is None or self.block or self.all_queued or self.halted:
             return None
-        return self.not_before(episode.retries[0])
+        return self.not_before(at)
 
     def not_before(self, at: datetime) -> datetime:
         return max(at, self.allowed_at or at)
@@ -240,6 +321,15 @@ class Subscription(BaseModel):
     @property
     def paused(self) -> bool:
         return self.episode is not None and self.episode.paused_at is not None
+
+    @property
+    def halted(self) -> bool:
+        """Nothing is charged, mailed, narrowed or ended automatically."""
+        return self.paused or self.on_hold
+
+    @property
+    def paying(self) -> bool:
+        return self.in_arrears and bool(self.episode and self.episode.paying_since)
 
     @property
     def in_review(self) -> bool:

@@ -7,9 +7,19 @@ from pydantic import BaseModel
 
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import Answer
-from dunning.rules.state import Access, Episode, Notice, Status, Subscription
+from dunning.rules.state import Access, Episode, Notice, QueueReason, Status, Subscription
 
-FlagKind = Literal["refund", "unknown_attempt", "duplicate_transaction"]
+FlagKind = Literal[
+    QueueReason,
+    "refund",
+    "unknown_attempt",
+    "duplicate_transaction",
+    "failed_after_payment",
+    "failed_after_cancel",
+    "amount_differs",
+    "reversal",
+    "database_rewound",
+]
 
 _ACCESS_EVENTS = {
     "full": "benefits.restored",
@@ -25,6 +35,22 @@ _WITH_STATUS = {
 
 class RefusedError(Exception):
     """An input cannot apply. Raised before anything has changed."""
+
+
+class RepeatError(RefusedError):
+    """An input says again what is already recorded."""
+
+
+class MismatchError(RefusedError):
+    """A failure names another customer or currency than the subscription has."""
+
+
+class ContradictionError(RefusedError):
+    """An input cannot apply, and a person has been told. It is kept, and never turned away."""
+
+    def __init__(self, message: str, *, repeat: bool) -> None:
+        super().__init__(message)
+        self.repeat = repeat
 
 
 class Entry(Frozen):
@@ -52,6 +78,14 @@ class Order(Frozen):
     at: datetime | None = None
 
 
+class Correction(Frozen):
+    """A change to the figures of an episode that closed in an earlier step."""
+
+    episode: int
+    collected: int
+    owed: int
+
+
 class Step(BaseModel):
     now: datetime
     state: Subscription
@@ -61,6 +95,7 @@ class Step(BaseModel):
     closed_attempts: list[Answer] = []
     clock_set: bool = False
     closed_episodes: list[Episode] = []
+    corrections: list[Correction] = []
     # The input being applied, which the entries it causes point back to.
     cause: int | None = None
     from_billing: bool = False
@@ -79,6 +114,10 @@ class Step(BaseModel):
 
     def flag(self, kind: FlagKind, why: str, **about: Any) -> None:
         self.note("flag", why, kind, **about)
+
+    def clear_flag(self, kind: FlagKind, invoice_id: str, why: str) -> None:
+        """Take an invoice's flag off the queue, since its cause has gone."""
+        self.note("cleared", why, kind, invoice_id=invoice_id)
 
     def emit(self, event: str, why: str, **extra: Any) -> None:
         state, episode = self.state, self.state.episode
@@ -111,14 +150,20 @@ class Step(BaseModel):
         if state.ours and state.notices_on and notice not in state.due_notices:
             state.due_notices.append(notice)
 
-    def set_status(self, status: Status, why: str, access: Access | None = None) -> None:
-        """Change the status, and the access with it, so that no event shows half the change."""
+    def set_status(
+        self, status: Status, why: str, access: Access | None = None, *, again: bool = False
+    ) -> None:
+        """Change the status, and the access with it, so that no event shows half the change.
+
+        `again` is for a status that the episode has had, whose own event comes only once.
+        """
         state = self.state
         previous, had = state.status, state.access
         state.status, state.access = status, access or had
         if status != previous:
             self.note("status", why, status)
-            self.emit(f"subscription.{status}", why)
+            if not again:
+                self.emit(f"subscription.{status}", why)
             self.emit("subscription.updated", why, previous_status=previous)
         if state.access != had:
             self.announce_access(why if status == previous else _WITH_STATUS[state.access])

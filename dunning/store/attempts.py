@@ -3,12 +3,18 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from dunning.errors import ConflictError
 from dunning.gateways.protocol import Charge
 from dunning.rules import limits
 from dunning.rules.attempts import why_unwanted
 from dunning.rules.inputs import Answer
 from dunning.store import snapshots
 from dunning.store.database import Connection, Database
+
+_CHARGE = """
+id AS attempt_id, invoice_id, subscription_id, customer_id, amount, currency,
+method_id AS payment_method_id
+"""
 
 
 @dataclass(frozen=True)
@@ -17,39 +23,72 @@ class Claim:
     answer: Answer | None
     # False while another worker may still be talking to the gateway about it.
     held: bool
+    # The record had no send of it before this claim.
+    unsent: bool
 
 
-async def claim(db: Connection, attempt_id: str, lease: timedelta) -> Claim:
+@dataclass(frozen=True)
+class Unwanted:
+    why: str
+    # It will not be wanted again by itself, and no person has been told of it.
+    needs_flag: bool = False
+
+
+async def claim(
+    db: Connection, attempt_id: str, lease: timedelta, *, resumed: bool = False
+) -> Claim | None:
+    """None if the database has lost it.
+
+    One that is `resumed` counts as sent, since a failover can lose the record of a send.
+    """
     row = await db.fetchrow(
-        """
+        f"""
         WITH leased AS (
-            UPDATE attempts SET leased_until = now() + $2
+            UPDATE attempts SET
+                leased_until = now() + $2,
+                first_sent_at = coalesce(first_sent_at, CASE WHEN $3 THEN now() END),
+                last_sent_at = coalesce(last_sent_at, CASE WHEN $3 THEN now() END)
             WHERE id = $1 AND answer IS NULL AND coalesce(leased_until < now(), true)
             RETURNING now() - first_sent_at AS age, acknowledged
         )
-        SELECT id AS attempt_id, invoice_id, subscription_id, customer_id, amount, currency,
-               method_id AS payment_method_id, answer,
+        SELECT {_CHARGE}, answer, first_sent_at IS NULL AS unsent,
                (SELECT age FROM leased),
                EXISTS (SELECT FROM leased WHERE acknowledged) AS acknowledged,
                EXISTS (SELECT FROM leased) AS held
         FROM attempts WHERE id = $1
-        """,
+        """,  # noqa: S608 - a constant
         attempt_id,
         lease,
+        resumed,
     )
-    assert row is not None, "an attempt is written before it is sent"
-    answer = Answer.model_validate_json(row["answer"]) if row["answer"] else None
-    return Claim(Charge(**row), answer, row["held"])
+    if row is None:
+        return None
+    return Claim(Charge(**row), _answer(row["answer"]), row["held"], row["unsent"])
+
+
+async def find(database: Database, attempt_id: str) -> tuple[Charge, Answer | None] | None:
+    async with database.connection() as db:
+        row = await db.fetchrow(
+            f"SELECT {_CHARGE}, answer, acknowledged, now() - first_sent_at AS age"  # noqa: S608
+            " FROM attempts WHERE id = $1",
+            attempt_id,
+        )
+    return (Charge(**row), _answer(row["answer"])) if row else None
+
+
+def _answer(stored: str | None) -> Answer | None:
+    return Answer.model_validate_json(stored) if stored else None
 
 
 async def clear_to_send(
     db: Connection, charge: Charge, lease: timedelta, *, just_sent: bool
-) -> str | None:
+) -> Unwanted | None:
     """Mark the attempt as sent, or say why it must not be. Every accepted input counts."""
     snapshot = await snapshots.read_existing(db, charge.subscription_id)
     now = datetime.now(UTC)
-    if reason := why_unwanted(snapshot.informed(now), charge.attempt_id, now, just_sent=just_sent):
-        return reason
+    state = snapshot.informed(now)
+    if reason := why_unwanted(state, charge.attempt_id, now, just_sent=just_sent):
+        return Unwanted(reason, bool(state.attempt and not (state.attempt.flagged or state.halted)))
     # A worker that stalled past its lease finds here that another has closed the attempt.
     marked = await db.fetchval(
         """
@@ -61,7 +100,55 @@ async def clear_to_send(
         charge.attempt_id,
         lease,
     )
-    return None if marked else "the attempt is closed"
+    return None if marked else Unwanted("the attempt is closed")
+
+
+async def leave_open(database: Database, attempt_id: str, settle: timedelta) -> bool:
+    """Give up the lease. True if its last send is too old to be still on its way."""
+    async with database.connection() as db:
+        old = await db.fetchval(
+            "UPDATE attempts SET leased_until = NULL WHERE id = $1"
+            " RETURNING last_sent_at < now() - $2::interval",
+            attempt_id,
+            settle,
+        )
+    return bool(old)
+
+
+async def close_by_hand(
+    db: Connection, answer: Answer, lease: timedelta, settle: timedelta
+) -> datetime | None:
+    """Store a person's answer, or return until when a send may still be under way.
+
+    A worker that is only looking the attempt up finds it closed before it can send it again.
+    """
+    row = await db.fetchrow(
+        """
+        SELECT answer IS NOT NULL AS answered, now(), last_sent_at + greatest(
+            $3::interval, CASE WHEN leased_until = last_sent_at + $2 THEN $2::interval END) AS until
+        FROM attempts WHERE id = $1 FOR NO KEY UPDATE
+        """,
+        answer.attempt_id,
+        lease,
+        settle,
+    )
+    assert row is not None
+    if row["answered"]:
+        raise ConflictError("the gateway has answered just now; look at the subscription again")
+    until: datetime | None = row["until"]
+    if until and until > row["now"]:
+        return until
+    await db.execute(
+        """
+        WITH unused AS (DELETE FROM method_tries USING attempts WHERE attempts.id = $1 AND $3
+            AND source = $1 AND method_tries.method_id = attempts.method_id)
+        UPDATE attempts SET answer = $2 WHERE id = $1
+        """,
+        answer.attempt_id,
+        answer.model_dump_json(),
+        answer.status == "withdrawn",
+    )
+    return None
 
 
 async def take_allowance(
@@ -103,7 +190,7 @@ async def withdraw(database: Database, answer: Answer, settle: timedelta) -> Ans
                 answer.attempt_id,
                 answer.status,
             )
-    return Answer.model_validate_json(stored) if stored else None
+    return _answer(stored)
 
 
 async def release(database: Database, answer: Answer, action_url: str | None) -> None:
@@ -138,3 +225,16 @@ async def release(database: Database, answer: Answer, action_url: str | None) ->
             await db.execute(
                 "UPDATE invoices SET action_url = $2 WHERE id = $1", invoice_id, action_url
             )
+
+
+async def answered_lately(database: Database) -> str | None:
+    """An attempt that the gateway answered so lately that it must still know it."""
+    async with database.connection() as db:
+        found: str | None = await db.fetchval(
+            """
+            SELECT id FROM attempts
+            WHERE status IN ('succeeded', 'declined') AND last_sent_at > now() - interval '12 hours'
+            ORDER BY last_sent_at DESC LIMIT 1
+            """
+        )
+    return found

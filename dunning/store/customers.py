@@ -74,4 +74,4 @@ async def erase(intake: Intake, customer_id: str) -> None:
             intake.origin.reason,
         )
         await intake.fact(subscription_id, Revoke(tell_customer=False))
-    intake.duplicate = False
+    intake.duplicate, intake.ignored, intake.why = False, False, None

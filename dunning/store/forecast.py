@@ -54,8 +54,10 @@ def _one(
     except (RejectedError, RefusedError) as error:
         return Forecast(outcome="refused", why=str(error))
     step = advance(state, [Input(id=0, command=command)], now)
-    if step.entries[0].kind == "ignored":
-        return Forecast(outcome="nothing", why=step.entries[0].why)
+    if ignored := [entry for entry in step.entries if entry.kind == "ignored"]:
+        return Forecast(outcome="nothing", why=ignored[0].why)
+    if step.state.episode is None:
+        return Forecast(outcome="nothing", why="the policy writes it off")
     if not step.episode.retries and not state.in_arrears:
         return Forecast(outcome="past_deadline")
     return Forecast(outcome="charged_at_once" if step.state.attempt else "scheduled")

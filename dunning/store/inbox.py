@@ -31,9 +31,9 @@ async def store(
     command: Command,
     once: str | None = None,
     origin: Origin = API,
-) -> bool:
-    """Returns False if an input with the same `once` is already there."""
-    stored: bool = await db.fetchval(
+) -> int | None:
+    """Returns the input's id, or None if one with the same `once` is already there."""
+    stored: int | None = await db.fetchval(
         """
         WITH new AS (
             INSERT INTO inputs
@@ -45,7 +45,7 @@ async def store(
                 pending_inputs = pending_inputs + 1, check_at = least(check_at, now() + $5)
             WHERE id = $1 AND EXISTS (SELECT FROM new)
         )
-        SELECT EXISTS (SELECT FROM new)
+        SELECT id FROM new
         """,
         subscription_id,
         getattr(command, "invoice_id", None),
@@ -85,7 +85,8 @@ def at_rest(state: Subscription) -> bool:
 
 async def record_if_quiet(db: Connection, snapshot: Snapshot, now: datetime) -> bool:
     """Apply the waiting inputs here and now if they leave a workflow nothing to do or send."""
-    if not at_rest(snapshot.state):
+    # A hold only makes it look at rest: mail may be waiting for the release.
+    if snapshot.state.on_hold or not at_rest(snapshot.state):
         return False
     step = advance(snapshot.state, snapshot.inputs, now)
     sends = (
@@ -95,4 +96,4 @@ async def record_if_quiet(db: Connection, snapshot: Snapshot, now: datetime) -> 
     )
     if sends or not at_rest(step.state):
         return False
-    return await steps.write(db, step, snapshot.version, lanes=()) is not None
+    return await steps.write(db, step, snapshot.version, lanes=(), acts=False) is not None

@@ -13,12 +13,11 @@ from dunning.rules.endings import cancel_if_asked
 from dunning.rules.inputs import CardUpdated, Command, InvoiceNews, Lever
 from dunning.rules.limits import advised_until
 from dunning.rules.machine import absorb, apply
-from dunning.rules.opening import check_fits
 from dunning.rules.policy import Policy
 from dunning.rules.state import Method
-from dunning.rules.step import RefusedError
+from dunning.rules.step import ContradictionError, MismatchError, RefusedError, RepeatError
 from dunning.rules.times import spell
-from dunning.schemas import Customer, RenewalFailure
+from dunning.schemas import Customer, Receipt, RenewalFailure
 from dunning.store import inbox, snapshots
 from dunning.store.database import Connection, Database, lock_name
 from dunning.store.relay import Wakeup
@@ -29,6 +28,17 @@ CLOCK_SKEW = timedelta(minutes=5)
 HORIZON = timedelta(days=3 * 366)
 LINKS_A_DAY = 3
 LINK_GAP = timedelta(minutes=10)
+
+# However many inputs are waiting, these are taken: one may be the payment that stops a charge.
+_VITAL = (
+    inputs.RenewalFailed
+    | inputs.InvoicePaid
+    | inputs.InvoiceVoided
+    | inputs.InvoiceReversed
+    | inputs.AttemptSettled
+)
+# These ask for something, and are turned away if it cannot be done. Facts are kept even so.
+_REQUESTS = inputs.InvoiceCredited | inputs.InvoiceReversed | inputs.Registered | Lever
 
 
 def not_after(field: str, at: datetime | None, now: datetime, margin: timedelta) -> None:
@@ -54,6 +64,7 @@ def command_of(
         plan=failure.plan,
         period=failure.period,
         review=failure.review,
+        dated=failure.failed_at is not None,
     )
 
 
@@ -63,8 +74,20 @@ class Intake:
     def __init__(self, db: Connection, origin: inbox.Origin) -> None:
         self.db, self.origin = db, origin
         self.now = datetime.now(UTC)
-        self.duplicate = False
+        self.duplicate = self.ignored = False
+        self.why: str | None = None
         self.wakeups: list[Wakeup] = []
+
+    @property
+    def receipt(self) -> Receipt:
+        return Receipt(duplicate=self.duplicate, ignored=self.ignored, why=self.why)
+
+    def say(self, clause: str) -> None:
+        self.why = f"{f'{self.why} ' if self.why else ''}{clause[0].upper()}{clause[1:]}."
+
+    def repeat(self, why: str) -> None:
+        self.duplicate = True
+        self.say(why)
 
     async def claim_key(self, key: str, fingerprint: str) -> None:
         # A request that races its twin waits here until the twin has committed or failed.
@@ -74,19 +97,22 @@ class Intake:
             fingerprint,
         ):
             return
-        first = await self.db.fetchval(
-            "SELECT fingerprint FROM idempotency_keys WHERE key = $1", key
-        )
-        if first != fingerprint:
+        first = await self.db.fetchrow("SELECT * FROM idempotency_keys WHERE key = $1", key)
+        if first is None or first["fingerprint"] != fingerprint:
             raise InvalidError("Idempotency-Key", "was already used for a different request")
-        self.duplicate = True
+        self.duplicate, self.ignored, self.why = True, first["ignored"], first["why"]
+
+    async def keep_receipt(self, key: str) -> None:
+        if self.why:
+            update = "UPDATE idempotency_keys SET ignored = $2, why = $3 WHERE key = $1"
+            await self.db.execute(update, key, self.ignored, self.why)
 
     async def failure(self, failure: RenewalFailure, policy: Policy) -> None:
         subscription_id, invoice_id = failure.subscription_id, failure.invoice_id
         if owner := await self.lock_invoice(invoice_id):
             if owner != subscription_id:
                 raise ConflictError(f"invoice_id: {invoice_id} belongs to subscription {owner}")
-            self.duplicate = True
+            await self._failure_again(failure, policy)
             return
         timezone, card_update = await self.save_customer(failure.customer, subscription_id)
         command = command_of(failure, policy, timezone, self.now)
@@ -98,20 +124,61 @@ class Intake:
                 await inbox.store(self.db, subscription_id, card_update, None, self.origin)
         await self.enqueue(subscription_id, command, waiting, once=f"failed:{invoice_id}")
 
-    async def invoice_news(self, news: InvoiceNews) -> None:
-        subscription_id = await self.lock_invoice(news.invoice_id)
-        once = None
+    async def _failure_again(self, failure: RenewalFailure, policy: Policy) -> None:
+        """Contact details are taken from a repeat. The rules judge the rest of it."""
+        if self.origin.from_billing:
+            # What has changed there is read from the billing system itself.
+            self.duplicate = True
+            return
+        subscription_id, customer = failure.subscription_id, failure.customer
+        details = "SELECT (email, name, locale, timezone)::text FROM customers WHERE id = $1"
+        before = await self.db.fetchval(details, customer.id)
+        timezone, _ = await self.save_customer(customer, subscription_id)
+        waiting = await snapshots.lock(self.db, subscription_id)
+        await self.db.execute(
+            "UPDATE invoices SET action_url = coalesce($2, action_url)"
+            " WHERE id = $1 AND NOT (SELECT erased FROM customers WHERE id = $3)",
+            failure.invoice_id,
+            failure.action_url,
+            customer.id,
+        )
+        command = command_of(failure, policy, timezone, self.now)
+        await self.enqueue(subscription_id, command, waiting)
+        self.duplicate |= self.ignored
+        if before and before != await self.db.fetchval(details, customer.id):
+            self.say("the customer's new contact details were taken")
+
+    async def invoice_news(self, news: InvoiceNews, subscription_id: str | None = None) -> None:
+        """`subscription_id` names the owner of an invoice whose failure may not be known."""
+        owner = await self.lock_invoice(news.invoice_id)
         if isinstance(news, inputs.InvoicePaid):
-            once = f"paid:{news.invoice_id}\n{news.attempt_id or ''}"
+            news = news.model_copy(update={"at": self.now})
+        if owner and subscription_id not in (None, owner):
+            raise ConflictError(f"subscription_id: the invoice belongs to subscription {owner}")
+        if owner or (subscription_id and await self._is_known(subscription_id)):
+            owner = owner or await self._own_invoice(subscription_id or "", news.invoice_id)
+            await self.enqueue(owner, news, await snapshots.lock(self.db, owner))
+            return
+        if isinstance(news, inputs.InvoicePaid):
+            # Two equal part payments are two payments.
+            whole = news.amount is None or news.attempt_id
+            once = f"paid:{news.invoice_id}\n{news.attempt_id or ''}" if whole else None
         elif isinstance(news, inputs.InvoiceVoided):
             once = f"void:{news.invoice_id}"
-        if subscription_id:
-            waiting = await snapshots.lock(self.db, subscription_id)
-            await self.enqueue(subscription_id, news, waiting, once)
-        elif once:
-            self.duplicate = not await inbox.store(self.db, None, news, once, self.origin)
         else:
             raise NotFoundError(f"no failure of invoice {news.invoice_id} is known")
+        self.duplicate = not await inbox.store(self.db, None, news, once, self.origin)
+
+    async def _is_known(self, subscription_id: str) -> bool:
+        select = "SELECT customer_id IS NOT NULL FROM subscriptions WHERE id = $1"
+        return bool(await self.db.fetchval(select, subscription_id))
+
+    async def _own_invoice(self, subscription_id: str, invoice_id: str) -> str:
+        await snapshots.lock(self.db, subscription_id)
+        insert = "INSERT INTO invoices (id, subscription_id) VALUES ($1, $2)"
+        await self.db.execute(insert, invoice_id, subscription_id)
+        await inbox.adopt_early_news(self.db, subscription_id, invoice_id)
+        return subscription_id
 
     async def fact(self, subscription_id: str, command: CardUpdated | inputs.Revoke) -> None:
         once = f"revoke:{subscription_id}" if isinstance(command, inputs.Revoke) else None
@@ -141,6 +208,8 @@ class Intake:
         for subscription_id, status in await self.subscriptions_of(customer_id):
             if status != "canceled":
                 await self.fact(subscription_id, update)
+        # It is kept for the customer's next failure, even if no subscription can use it now.
+        self.ignored, self.why = False, None
 
     async def subscriptions_of(self, customer_id: str) -> list[tuple[str, str]]:
         select = "SELECT id, status FROM subscriptions WHERE customer_id = $1 ORDER BY id"
@@ -179,6 +248,17 @@ class Intake:
             self.duplicate = True
             return
         await self.enqueue(subscription_id, lever, waiting)
+        if isinstance(lever, inputs.Reinstate):
+            # It can now be revoked, and registered, once more.
+            await self.db.execute(
+                """
+                WITH input AS (
+                    UPDATE inputs SET once = NULL
+                    WHERE subscription_id = $1 AND command->>'type' IN ('revoke', 'registered'))
+                UPDATE subscriptions SET registered = false WHERE id = $1
+                """,
+                subscription_id,
+            )
 
     async def _repeats(self, subscription_id: str, lever: Lever) -> bool:
         return bool(
@@ -254,38 +334,49 @@ class Intake:
     async def enqueue(
         self, subscription_id: str, command: Command, waiting: int, once: str | None = None
     ) -> None:
-        # What can happen only once is never turned away: it may be the payment that stops a charge.
-        if waiting >= MAX_WAITING_INPUTS and once is None:
+        if waiting >= MAX_WAITING_INPUTS and once is None and not isinstance(command, _VITAL):
             raise BusyError(f"{waiting} inputs are already waiting for this subscription")
-        if not await inbox.store(self.db, subscription_id, command, once, self.origin):
-            self.duplicate = True
-            return
-        checked = isinstance(
-            command, inputs.RenewalFailed | inputs.InvoiceCredited | inputs.Registered | Lever
-        )
         # Where inputs were waiting, one signal is on its way already, and brings this one too. But
         # that one may be a failure's, which queues in a burst.
         signals = waiting < FEW_WAITING
-        if not signals and not checked:
+        if not signals and not isinstance(command, _VITAL | _REQUESTS):
+            self.duplicate |= not await inbox.store(
+                self.db, subscription_id, command, once, self.origin
+            )
             return
-        snapshot = await snapshots.read_existing(self.db, subscription_id)
-        if checked:
-            self._check(snapshot, command)
-        if signals and (waiting or not await inbox.record_if_quiet(self.db, snapshot, self.now)):
-            self.wakeups.append(Wakeup.of(snapshot))
+        invoice_id = getattr(command, "invoice_id", None)
+        snapshot = await snapshots.read_existing(self.db, subscription_id, None, invoice_id)
+        refusal = self._try(snapshot, command)
+        if isinstance(refusal, RepeatError):
+            self.repeat(str(refusal))
+            return
+        contradicts = isinstance(refusal, ContradictionError)
+        told = isinstance(refusal, ContradictionError) and refusal.repeat
+        id_ = not told and await inbox.store(self.db, subscription_id, command, once, self.origin)
+        self.duplicate |= not id_
+        if refusal and (id_ or told):
+            if isinstance(refusal, MismatchError) or (
+                isinstance(command, _REQUESTS) and not contradicts
+            ):
+                raise ConflictError(str(refusal))
+            self.ignored = True
+            self.say(str(refusal))
+        if id_ and signals:
+            item = inputs.Input(id=id_, command=command, from_billing=self.origin.from_billing)
+            snapshot.inputs.append(item)
+            if waiting or not await inbox.record_if_quiet(self.db, snapshot, self.now):
+                self.wakeups.append(Wakeup.of(snapshot))
 
-    def _check(self, snapshot: Snapshot, command: Command) -> None:
-        """Try the newest input against the rules, behind those that are waiting."""
-        step = absorb(snapshot.state, snapshot.inputs[:-1], self.now)
+    def _try(self, snapshot: Snapshot, command: Command) -> RefusedError | None:
+        """Try an input against the rules, behind those that are waiting."""
+        step = absorb(snapshot.state, snapshot.inputs, self.now)
         # A cancellation whose time has come is final, even if no worker has got to it yet.
         cancel_if_asked(step)
         try:
-            if isinstance(command, inputs.RenewalFailed):
-                check_fits(step.state, command)
-            else:
-                apply(step, command)
+            apply(step, command)
         except RefusedError as refusal:
-            raise ConflictError(str(refusal)) from None
+            return refusal
+        return None
 
 
 @asynccontextmanager

@@ -1,14 +1,14 @@
 """The workflow's side of the ledger: commit a step, and get the latest snapshot back."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import timedelta
 from functools import partial
 
 from dunning.courier import Courier
 from dunning.rules.fields import Frozen
-from dunning.rules.inputs import CardUpdated
+from dunning.rules.inputs import CardUpdated, DatabaseRewound
 from dunning.rules.step import Step
-from dunning.store import inbox, snapshots, steps
+from dunning.store import holds, inbox, snapshots, steps
 from dunning.store.database import Connection, Database, lock_name
 from dunning.store.snapshots import Snapshot
 from dunning.store.steps import INPUTS_PER_STEP
@@ -49,6 +49,9 @@ class Ledger:
         subscription_id = proposal.step.state.id
         async with self._database.connection() as db:
             written = await self._write(db, proposal)
+            if not written:
+                # It may have been refused for a hold, which it then hears of as an input.
+                await holds.tell(db, subscription_id)
             snapshot = (
                 self._own_lanes(written) if written else await self._snapshot(db, subscription_id)
             )
@@ -57,23 +60,26 @@ class Ledger:
             self._courier.dispatch(subscription_id)
         return written is not None, snapshot
 
-    async def load(self, subscription_id: str, cards: dict[str, CardUpdated]) -> Snapshot:
-        """Read the snapshot, after storing card updates that came straight through Temporal."""
-        if not cards:
+    async def load(
+        self, subscription_id: str, news: Mapping[str, CardUpdated | DatabaseRewound]
+    ) -> Snapshot:
+        """Read the snapshot, after storing inputs that only the workflow knows of, each once."""
+        if not news:
             async with self._database.connection() as db:
                 if snapshot := await snapshots.read(db, subscription_id, INPUTS_PER_STEP):
                     return self._own_lanes(snapshot)
         async with self._database.transaction() as db:
             await snapshots.lock(db, subscription_id)
-            for key, update in cards.items():
+            for key, command in news.items():
                 await inbox.store(
-                    db, subscription_id, update, f"signal:{key}", inbox.Origin("temporal")
+                    db, subscription_id, command, f"signal:{key}", inbox.Origin("temporal")
                 )
             return await self._snapshot(db, subscription_id)
 
     async def _write(self, db: Connection, proposal: Proposal) -> Snapshot | None:
         step = proposal.step
-        write = partial(steps.write, db, step, proposal.version, self._lanes, proposal.may_pass)
+        version, may_pass = proposal.version, proposal.may_pass
+        write = partial(steps.write, db, step, version, self._lanes, may_pass, acts=proposal.acts)
         renewal = next(
             (e.invoice_id for e in step.entries if e.kind == "period" and e.invoice_id), None
         )

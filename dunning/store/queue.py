@@ -5,26 +5,35 @@ from dunning.schemas import Queue, QueueItem
 from dunning.store.database import Database
 from dunning.store.intake import Intake
 
+# A flag waits until a person resolves it, or until its cause has gone.
+WAITING_FLAGS = """
+SELECT * FROM timeline AS t WHERE kind = 'flag' AND resolved_at IS NULL
+    AND (value <> 'unknown_attempt' OR EXISTS (
+        SELECT FROM attempts WHERE id = t.attempt_id AND status = 'open'))
+    AND NOT EXISTS (
+        SELECT FROM timeline WHERE subscription_id = t.subscription_id AND id > t.id
+            AND kind = 'cleared' AND value = t.value AND invoice_id = t.invoice_id)
+"""
+
 
 async def waiting(database: Database, limit: int) -> Queue:
     async with database.connection() as db:
         rows = await db.fetch(
-            """
+            f"""
             SELECT * FROM (
                 SELECT 'review' AS kind, e.subscription_id, line.at, line.why, e.currency,
-                       owed - collected - forgiven AS amount, NULL::bigint AS flag_id
+                       owed - collected - forgiven AS amount, NULL::bigint AS flag_id,
+                       NULL AS invoice_id, NULL AS attempt_id
                 FROM episodes AS e, LATERAL (
                     SELECT at, why FROM timeline
                     WHERE subscription_id = e.subscription_id AND kind = 'review'
                     ORDER BY id DESC LIMIT 1) AS line
                 WHERE outcome = 'review'
                 UNION ALL
-                SELECT value, subscription_id, at, why, currency, amount, id FROM timeline AS t
-                WHERE kind = 'flag' AND resolved_at IS NULL
-                  AND (value <> 'unknown_attempt' OR EXISTS (
-                    SELECT FROM attempts WHERE id = t.attempt_id AND status = 'open'))
+                SELECT value, subscription_id, at, why, currency, amount, id, invoice_id, attempt_id
+                FROM ({WAITING_FLAGS}) AS flags
             ) AS items ORDER BY flag_id IS NOT NULL, at LIMIT $1
-            """,
+            """,  # noqa: S608 - a constant
             limit + 1,
         )
     return Queue(data=[QueueItem(**row) for row in rows[:limit]], has_more=len(rows) > limit)

@@ -37,9 +37,8 @@ async def subscription(database: Database, subscription_id: str) -> Subscription
     await _catch_up(database, subscription_id)
     async with database.connection() as db:
         snapshot = await snapshots.read_existing(db, subscription_id)
-    if not snapshot.inputs:
-        return snapshot.state
-    return advance(snapshot.state, snapshot.inputs, datetime.now(UTC)).state
+    state = snapshot.state.model_copy(update={"on_hold": snapshot.on_hold})
+    return advance(state, snapshot.inputs, datetime.now(UTC)).state if snapshot.inputs else state
 
 
 async def subscriptions(
@@ -48,7 +47,8 @@ async def subscriptions(
     chosen = "status = $3" if status else "$3::text IS NULL"
     async with database.connection() as db:
         rows = await db.fetch(
-            f"SELECT state FROM subscriptions WHERE id > $1 AND version > 0 AND {KNOWN}"  # noqa: S608
+            f"SELECT state || jsonb_build_object('on_hold', {snapshots.ON_HOLD}) AS state"  # noqa: S608
+            f" FROM subscriptions WHERE id > $1 AND version > 0 AND {KNOWN}"
             f" AND {chosen} ORDER BY id LIMIT $2",
             after or "",
             limit,
@@ -128,3 +128,16 @@ async def latest_entries(
             limit,
         )
     return [TimelineEntry(**row) for row in rows]
+
+
+async def paid_invoices(database: Database, subscription_id: str) -> list[str]:
+    """The latest invoices that have had a payment."""
+    async with database.connection() as db:
+        rows = await db.fetch(
+            """
+            SELECT invoice_id FROM timeline WHERE subscription_id = $1 AND kind = 'payment'
+            GROUP BY invoice_id ORDER BY max(id) DESC LIMIT 24
+            """,
+            subscription_id,
+        )
+    return [row["invoice_id"] for row in rows]

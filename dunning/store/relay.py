@@ -10,6 +10,15 @@ from dunning.store import outbox, snapshots
 from dunning.store.database import Database
 from dunning.store.snapshots import Snapshot
 
+# When the workflow should next have acted. A charge that the gateway has not settled is no timer.
+_TIMER = """
+CASE WHEN state->'attempt'->>'phase' IN ('unknown', 'pending') THEN timer_at ELSE wake_at END
+"""
+OLDEST_OVERDUE = f"""
+SELECT id, date_part('epoch', now() - {_TIMER}) AS seconds FROM subscriptions
+WHERE wake_at < now() AND {_TIMER} < now() ORDER BY seconds DESC LIMIT 1
+"""  # noqa: S608 - a constant
+
 
 @dataclass(frozen=True)
 class Wakeup:
@@ -18,6 +27,8 @@ class Wakeup:
     news: str | None
     customer_id: str | None
     owed: str | None
+    # It has had time to act, so its workflow may be somewhere that no worker looks.
+    late: bool = False
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> Self:
@@ -51,11 +62,13 @@ async def claim_overdue(
     """
     async with database.connection() as db:
         rows = await db.fetch(
-            """
+            f"""
             WITH due AS MATERIALIZED (
-                SELECT id, pending_inputs > 0 OR wake_at <= now() OR EXISTS (
+                SELECT id, {_TIMER} <= now() AS overdue,
+                  pending_inputs > 0 OR wake_at <= now() OR EXISTS (
                     SELECT FROM deliveries
                     WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1)
+                        AND NOT (held AND lane = 'mail')
                     OFFSET 0) AS waiting -- Without the offset, Postgres hashes the whole table.
                 FROM subscriptions AS s WHERE check_at <= now()
                 ORDER BY check_at LIMIT $2 FOR NO KEY UPDATE SKIP LOCKED
@@ -65,8 +78,8 @@ async def claim_overdue(
                 check_at = CASE
                     WHEN waiting THEN now() + interval '15 seconds' * 2 ^ least(checks, 5)
                     ELSE wake_at + interval '60 seconds' END
-            FROM due WHERE s.id = due.id RETURNING s.id, waiting
-            """,
+            FROM due WHERE s.id = due.id RETURNING s.id, waiting, overdue, checks
+            """,  # noqa: S608 - a constant
             list(lanes),
             limit,
         )
@@ -78,7 +91,10 @@ async def claim_overdue(
                 # A worker may have died before it sent them, or before it could tell the workflow.
                 await outbox.hand_over(db, row["id"])
                 snapshot = await snapshots.read_existing(db, row["id"], 50)
-                wakeup = Wakeup.of(snapshot)
+                wakeup = replace(Wakeup.of(snapshot), late=row["overdue"] or row["checks"] > 1)
+                if row["overdue"]:
+                    # If the database has gone back in time, the workflow sleeps by a later state.
+                    wakeup = replace(wakeup, news=wakeup.news or "timer_overdue")
                 if "events" in snapshot.backlog and "events" in lanes:
                     wakeup = replace(wakeup, news=wakeup.news or "events_waiting")
                 wakeups.append(wakeup)
@@ -99,3 +115,10 @@ async def check_soon(database: Database, subscription_ids: Sequence[str]) -> Non
             """,
             list(subscription_ids),
         )
+
+
+async def oldest_overdue(database: Database) -> tuple[str, float] | None:
+    """The subscription whose workflow is the most behind, and by how many seconds."""
+    async with database.connection() as db:
+        row = await db.fetchrow(OLDEST_OVERDUE)
+    return (row["id"], row["seconds"]) if row else None

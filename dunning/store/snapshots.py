@@ -3,11 +3,13 @@
 from datetime import datetime
 
 from dunning.rules.fields import Frozen
-from dunning.rules.inputs import Input
+from dunning.rules.inputs import Input, InvoiceReversed, RenewalFailed
 from dunning.rules.machine import absorb
 from dunning.rules.state import Invoice, Subscription
+from dunning.store import legacy_invoices
 from dunning.store.database import Connection
 
+ON_HOLD = "EXISTS (SELECT FROM holds WHERE released_at IS NULL)"
 BACKLOG = """
 SELECT coalesce(json_object_agg(lane, wanted ORDER BY lane), '{}') FROM deliveries
 WHERE subscription_id = $1 AND sent < wanted AND (lane <> 'events' OR handed_over)
@@ -22,10 +24,13 @@ class Snapshot(Frozen):
     more: bool
     # For each lane with a backlog, the sequence number that it must reach.
     backlog: dict[str, int]
+    # The service is on hold, whether or not the state knows of it yet.
+    on_hold: bool = False
 
     def informed(self, now: datetime) -> Subscription:
         """The state with every waiting input counted in."""
-        return absorb(self.state, self.inputs, now).state if self.inputs else self.state
+        state = absorb(self.state, self.inputs, now).state if self.inputs else self.state
+        return state.model_copy(update={"on_hold": True}) if self.on_hold else state
 
 
 class _Row(Snapshot):
@@ -53,7 +58,10 @@ async def lock(db: Connection, subscription_id: str, *, likely_new: bool = False
     return waiting
 
 
-async def read(db: Connection, subscription_id: str, limit: int | None = None) -> Snapshot | None:
+async def read(
+    db: Connection, subscription_id: str, limit: int | None = None, invoice_id: str | None = None
+) -> Snapshot | None:
+    """`limit` bounds the inputs. `invoice_id` is brought back into the state if it is settled."""
     text = await db.fetchval(
         f"""
         WITH waiting AS (
@@ -70,12 +78,15 @@ async def read(db: Connection, subscription_id: str, limit: int | None = None) -
                 FROM waiting ORDER BY id),
             'invoices', ARRAY(
                 SELECT record FROM invoices
-                WHERE id = ANY (ARRAY(SELECT invoice_id FROM waiting)) AND record IS NOT NULL),
+                WHERE id = ANY (ARRAY(SELECT invoice_id FROM waiting) || $3::text)
+                    AND record IS NOT NULL),
+            'on_hold', {ON_HOLD},
             'backlog', ({BACKLOG}))
         FROM subscriptions WHERE id = $1
         """,  # noqa: S608 - a constant
         subscription_id,
         limit,
+        invoice_id,
     )
     if text is None:
         return None
@@ -83,10 +94,17 @@ async def read(db: Connection, subscription_id: str, limit: int | None = None) -
     # The stored state drops settled invoices to stay small; those that an input names come back.
     state: Subscription = fields["state"]
     state.invoices += [each for each in fields.pop("invoices") if not state.invoice(each.id)]
+    commands = (item.command for item in fields["inputs"])
+    judged = {c.invoice_id for c in commands if isinstance(c, RenewalFailed | InvoiceReversed)}
+    for invoice in state.invoices:
+        if invoice.id in {invoice_id, *judged} and legacy_invoices.is_incomplete(invoice):
+            await legacy_invoices.complete(db, subscription_id, invoice)
     return Snapshot(**fields)
 
 
-async def read_existing(db: Connection, subscription_id: str, limit: int | None = None) -> Snapshot:
-    snapshot = await read(db, subscription_id, limit)
+async def read_existing(
+    db: Connection, subscription_id: str, limit: int | None = None, invoice_id: str | None = None
+) -> Snapshot:
+    snapshot = await read(db, subscription_id, limit, invoice_id)
     assert snapshot is not None, "subscriptions are never deleted"
     return snapshot

@@ -5,12 +5,13 @@ from datetime import timedelta
 
 from pydantic_core import from_json, to_json
 
+from dunning.rules import renewals
 from dunning.rules.agenda import next_wake
 from dunning.rules.state import Subscription
 from dunning.rules.step import Step
 from dunning.store import snapshots
 from dunning.store.database import Connection
-from dunning.store.snapshots import BACKLOG, Snapshot
+from dunning.store.snapshots import BACKLOG, ON_HOLD, Snapshot
 
 INPUTS_PER_STEP = 50
 # How late a workflow may be before the relay checks that it is still there.
@@ -23,8 +24,8 @@ def _json(value: object) -> str:
 
 def stored_form(state: Subscription) -> Subscription:
     """The state without its settled invoices, which live on in their own table."""
-    charged = state.attempt.invoice_id if state.attempt else None
-    kept = [each for each in state.invoices if each.owing or each.id == charged]
+    charged = {each.invoice_id for each in (state.attempt, state.lost_attempt) if each}
+    kept = [each for each in state.invoices if each.owing or each.id in charged]
     return state.model_copy(update={"invoices": kept})
 
 
@@ -34,11 +35,13 @@ async def write(
     version: int,
     lanes: Collection[str],
     may_pass: timedelta | None = None,
+    *,
+    acts: bool = True,
 ) -> Snapshot | None:
     """Returns the new snapshot, or None if the step is out of date.
 
-    It is so if the state is past `version`, or if an input is waiting that it has not seen and that
-    is older than `may_pass`.
+    It is so if the state is past `version`, if an input is waiting that it has not seen and that is
+    older than `may_pass`, or if it `acts` without knowing of a hold.
     """
     state, stored = step.state, stored_form(step.state)
     events = [entry for entry in step.entries if entry.kind == "event"]
@@ -46,7 +49,7 @@ async def write(
     orders = step.orders if "orders" in lanes else []
     marks = _lane_marks(step, len(events), len(notices), len(orders), lanes)
     wake = next_wake(state)
-    times = (wake.at if wake else None, state.cycle.clock_at if state.cycle else None)
+    times = (wake.at if wake else None, renewals.due_at(state))
     row = await db.fetchrow(
         _WRITE,
         state.id,
@@ -67,6 +70,9 @@ async def write(
         _json(step.closed_attempts),
         version,
         may_pass,
+        state.on_hold or not acts,
+        times[0],
+        _json(step.corrections),
     )
     if row is None:
         return None
@@ -101,7 +107,7 @@ def _lane_marks(
 _WRITE = f"""
 WITH current AS MATERIALIZED (
     SELECT FROM subscriptions
-    WHERE id = $1 AND version = $17 AND (
+    WHERE id = $1 AND version = $17 AND ($19 OR NOT {ON_HOLD}) AND (
         pending_inputs = cardinality($5::bigint[])
         -- An input that came while this waited for the lock cannot be seen, but is no older.
         OR clock_timestamp() - statement_timestamp() < $18::interval AND NOT EXISTS (
@@ -126,8 +132,9 @@ WITH current AS MATERIALIZED (
 ), attempt AS (
     INSERT INTO attempts
         (id, subscription_id, invoice_id, customer_id, method_id, amount, currency, trigger,
-         started_at)
-    SELECT id, $1, invoice_id, customer_id, method_id, amount, currency, trigger, started_at
+         started_at, reversals)
+    SELECT id, $1, invoice_id, customer_id, method_id, amount, currency, trigger, started_at,
+           reversals
     FROM current, json_populate_recordset(NULL::attempts, $9)
     -- This makes the closing come first, since the next attempt may be on the same invoice.
     WHERE (SELECT count(*) FROM closed) >= 0
@@ -146,6 +153,16 @@ WITH current AS MATERIALIZED (
         owed = excluded.owed, collected = excluded.collected, forgiven = excluded.forgiven,
         outcome = excluded.outcome, recovered_by = excluded.recovered_by,
         ended_at = excluded.ended_at
+), corrected AS (
+    UPDATE episodes AS old SET
+        collected = old.collected + change.collected, owed = old.owed + change.owed,
+        outcome = CASE WHEN outcome = 'recovered' AND old.collected + change.collected = 0
+            THEN 'reversed' ELSE outcome END
+    FROM current, (
+        SELECT episode, sum(collected) AS collected, sum(owed) AS owed
+        FROM json_to_recordset($21) AS each (episode integer, collected bigint, owed bigint)
+        GROUP BY episode) AS change
+    WHERE subscription_id = $1 AND number = change.episode
 ), line AS (
     INSERT INTO timeline
         (subscription_id, at, kind, why, value, invoice_id, attempt_id, amount, currency, input_id,
@@ -175,7 +192,7 @@ WITH current AS MATERIALIZED (
 UPDATE subscriptions SET
     state = $2, status = $3, customer_id = coalesce($4, customer_id), version = version + 1,
     pending_inputs = pending_inputs - cardinality($5::bigint[]),
-    wake_at = $6,
+    wake_at = $6, timer_at = $20,
     check_at = $7::interval + CASE
         WHEN pending_inputs > cardinality($5::bigint[]) OR json_array_length($13) > 0
             OR EXISTS (SELECT FROM deliveries WHERE subscription_id = $1 AND sent < wanted)

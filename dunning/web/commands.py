@@ -11,7 +11,7 @@ from dunning.errors import ConflictError
 from dunning.rules import inputs
 from dunning.rules.fields import Id
 from dunning.schemas import Action, Receipt
-from dunning.store import customers, first_failures, queue, registration
+from dunning.store import customers, first_failures, holds, queue, registration
 from dunning.store.forecast import forecast
 from dunning.store.inbox import Origin
 from dunning.web.services import PathId, RowId, Services, Wired, Work
@@ -94,10 +94,31 @@ async def update_customer_card(
 async def mark_paid(
     invoice_id: PathId, accept: Accept, body: schemas.Payment = schemas.Payment()
 ) -> Receipt:
-    """Report that the invoice was paid."""
-    return await accept.news(
-        inputs.InvoicePaid(invoice_id=invoice_id, attempt_id=body.attempt_id), body
+    """Report a payment. For a part, send an Idempotency-Key: without one, a repeat counts again."""
+    news = inputs.InvoicePaid(
+        invoice_id=invoice_id,
+        attempt_id=body.attempt_id,
+        amount=body.amount,
+        renewal=body.subscription_id is not None,
+        method=body.payment_method.method() if body.payment_method else None,
     )
+    return await accept(lambda intake: intake.invoice_news(news, body.subscription_id), body)
+
+
+@router.post("/invoices/{invoice_id:path}/reversed", status_code=202)
+async def report_reversal(
+    invoice_id: PathId, accept: Accept, body: schemas.Reversal = schemas.Reversal()
+) -> Receipt:
+    """Report that a payment went back, as a returned debit or a chargeback does."""
+    return await accept(accept.services.reverse(invoice_id, body), body)
+
+
+@router.post("/attempts/{attempt_id:path}/settle", status_code=202)
+async def settle_attempt(
+    attempt_id: PathId, accept: Accept, body: schemas.AttemptOutcome
+) -> Receipt:
+    """Say what became of a charge that the gateway does not settle. The gateway is asked first."""
+    return await accept(await accept.services.settle(attempt_id, body.outcome), body)
 
 
 @router.post("/invoices/{invoice_id:path}/void", status_code=202)
@@ -172,6 +193,24 @@ async def resume(subscription_id: PathId, accept: Accept, body: Action = Action(
 async def review(subscription_id: PathId, accept: Accept, body: schemas.ReviewDecision) -> Receipt:
     """Decide an ending that is held for a person."""
     return await accept.lever(subscription_id, inputs.Review(**dict(body)), body)
+
+
+@router.post("/subscriptions/{subscription_id:path}/reinstate", status_code=202)
+async def reinstate(subscription_id: PathId, accept: Accept, body: Action = Action()) -> Receipt:
+    """Say that a canceled subscription was started anew. Its old debt is not charged."""
+    return await accept.lever(subscription_id, inputs.Reinstate(), body)
+
+
+@router.post("/hold", status_code=202)
+async def hold(accept: Accept, body: Action = Action()) -> Receipt:
+    """Put the whole service on hold: nothing is charged, mailed, narrowed or ended."""
+    return await accept(holds.hold, body)
+
+
+@router.post("/release", status_code=202)
+async def release(accept: Accept, body: Action = Action()) -> Receipt:
+    """End the hold. What has become overdue goes ahead."""
+    return await accept(holds.release, body)
 
 
 @router.post("/customers/{customer_id:path}/erase", status_code=202)

@@ -8,7 +8,10 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from dunning.rules.state import Episode
+from dunning.rules.state import Outcome
+from dunning.rules.step import FlagKind
+from dunning.store.queue import WAITING_FLAGS
+from dunning.store.relay import OLDEST_OVERDUE
 from dunning.web.services import Wired
 
 router = APIRouter(include_in_schema=False)
@@ -16,7 +19,8 @@ router = APIRouter(include_in_schema=False)
 # Every series is there from the start, or an alert on its rate would miss the first rise.
 _LABELS = {
     "state": ("unknown", "pending"),
-    "outcome": get_args(Episode.model_fields["outcome"].annotation),
+    "outcome": get_args(Outcome),
+    "kind": get_args(FlagKind),
     "lane": ("benefits", "events", "mail", "clock", "orders"),
 }
 # Each with its help, its label if it has one, and a query for (label, value) or (value).
@@ -53,6 +57,21 @@ _GAUGES: dict[str, tuple[str, str | None, str]] = {
         None,
         "SELECT date_part('epoch', now() - min(received_at)) FROM stripe_events"
         " WHERE check_at IS NOT NULL",
+    ),
+    "timer_overdue_seconds": (
+        "How long ago the most overdue workflow should have acted.",
+        None,
+        f"SELECT max(seconds) FROM ({OLDEST_OVERDUE}) AS oldest",  # noqa: S608
+    ),
+    "on_hold": (
+        "1 while the whole service is on hold.",
+        None,
+        "SELECT count(*) FROM holds WHERE released_at IS NULL",
+    ),
+    "flags_waiting": (
+        "Flags in the review queue.",
+        "kind",
+        f"SELECT value, count(*) FROM ({WAITING_FLAGS}) AS flags GROUP BY 1",  # noqa: S608
     ),
     "refunds_waiting": (
         "Payments flagged for refund and not yet resolved.",

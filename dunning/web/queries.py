@@ -9,7 +9,7 @@ from dunning import schemas
 from dunning.report import Report, summarize
 from dunning.rules.fields import Id, Instant, blank_is_absent
 from dunning.rules.state import Status, Subscription
-from dunning.store import customers, episodes, queue, reads
+from dunning.store import customers, episodes, holds, queue, reads
 from dunning.views import view_of
 from dunning.web.services import PathId, Services, Wired
 from dunning.wording.story import Story
@@ -84,6 +84,12 @@ async def list_events(
 async def get_queue(services: Wired, limit: Limit = 200) -> schemas.Queue:
     """What waits for a person, oldest first: endings to review, then flags."""
     return await queue.waiting(services.database, limit)
+
+
+@router.get("/hold")
+async def get_hold(services: Wired) -> schemas.HoldStatus:
+    """Whether the service is on hold, since when, and who asked for it."""
+    return await holds.status(services.database)
 
 
 @router.get("/report")

@@ -11,12 +11,15 @@ from pydantic import BeforeValidator, Field
 
 from dunning.gateways.choose import open_portal
 from dunning.gateways.portal import Portal
+from dunning.gateways.settlement import ManualSettlement
 from dunning.links import Links, load_links
 from dunning.mail.mailbox import Mailbox
 from dunning.rules.catalogue import Policies
 from dunning.rules.fields import Id
-from dunning.schemas import Receipt
+from dunning.rules.inputs import Settlement
+from dunning.schemas import Receipt, Reversal
 from dunning.settings import Settings
+from dunning.store import reversals
 from dunning.store.database import Database
 from dunning.store.inbox import API, Origin
 from dunning.store.intake import Intake, open_intake
@@ -55,9 +58,23 @@ class Services:
                 await intake.claim_key(key, fingerprint)
             if not intake.duplicate:
                 await work(intake)
+                if key:
+                    await intake.keep_receipt(key)
         if intake.wakeups:
             later.add_task(self.signals.wake, intake.wakeups)
-        return Receipt(duplicate=intake.duplicate)
+        return intake.receipt
+
+    def reverse(self, invoice_id: str, reversal: Reversal) -> Work:
+        # An invoice that Stripe has once marked paid cannot be opened there again.
+        stays_paid = self.settings.gateway == "stripe"
+        return lambda intake: reversals.reverse(
+            intake, invoice_id, reversal, self.policies, stays_paid=stays_paid
+        )
+
+    async def settle(self, attempt_id: str, outcome: Settlement) -> Work:
+        settlement = ManualSettlement(self.settings, attempt_id, outcome)
+        await settlement.ask_gateway(self.database)
+        return settlement.record
 
 
 @asynccontextmanager

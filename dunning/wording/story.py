@@ -3,11 +3,13 @@
 from datetime import datetime
 
 from dunning.rules.access import access_ends_at
+from dunning.rules.debits import is_debit
+from dunning.rules.declines import lacks_funds
 from dunning.rules.state import Subscription
 from dunning.wording.voice import Voice
 
 # Only these causes are named. Any other, above all a lost or stolen card, is just "declined".
-_NAMED_CAUSES = {"insufficient_funds", "expired_card", "no_payment_method"}
+_NAMED_CAUSES = {"expired_card", "no_payment_method"}
 
 
 class Story:
@@ -39,19 +41,34 @@ class Story:
         state = self._state
         if state.block in {"manual", "authenticate"}:
             return self._say(f"cause_{state.block}")
+        if any(invoice.queued == "disputed" for invoice in state.open_invoices):
+            return self._say("cause_reversed")
+        if state.block != "hard" and lacks_funds(state.decline_code, state.method.kind):
+            return self._say("cause_insufficient_funds")
         if state.block != "hard" and state.decline_code in _NAMED_CAUSES:
             return self._say(f"cause_{state.decline_code}")
+        if self._is_debit:
+            return self._say("cause_account" if state.block == "hard" else "cause_returned")
         return self._say("cause_replace" if state.block == "replace" else "cause_declined")
 
     @property
     def request(self) -> str:
         if self._state.action == "update_card" and self._state.next_retry_at:
-            return self._say("ask_or_wait")
-        return self._say(f"ask_{self._state.action}")
+            return self._say("ask_or_wait_debit" if self._is_debit else "ask_or_wait")
+        return self._say(f"ask_{self._action}")
 
     @property
     def button(self) -> str:
-        return self._say(f"button_{self._state.action}")
+        return self._say(f"button_{self._action}")
+
+    @property
+    def _is_debit(self) -> bool:
+        return is_debit(self._state.method.kind, self._state.decline_code)
+
+    @property
+    def _action(self) -> str | None:
+        action = self._state.action
+        return "update_debit" if action == "update_card" and self._is_debit else action
 
     @property
     def banner(self) -> str:
@@ -68,7 +85,7 @@ class Story:
         if not state.in_arrears:
             ends = [say("will_cancel", date=say.moment(state.cancel_at))] if state.cancel_at else []
             return [say("access_full"), *ends]
-        if state.paused:
+        if state.halted:
             return [say("paused")]
         return [line for line in (self._next_attempt(), self._ending(), self._access()) if line]
 

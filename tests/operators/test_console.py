@@ -6,6 +6,7 @@ import pytest
 from playwright.async_api import expect
 
 from tests.support.service import KEY, Driver
+from tests.support.waiting import until
 
 PAGES = ["/console", "/console/episodes", "/console/queue", "/console/subscription?id=x"]
 
@@ -51,11 +52,11 @@ async def test_an_operator_finds_an_episode_extends_grace_and_decides_a_review(s
             await form.get_by_label(label).fill(value)
         await form.get_by_role("button").click()
 
-    until = (datetime.now(UTC) + timedelta(days=5)).replace(second=0, microsecond=0)
-    await use("Extend grace", Until=f"{until:%Y-%m-%dT%H:%M}", Reason="asked by phone")
+    end = (datetime.now(UTC) + timedelta(days=5)).replace(second=0, microsecond=0)
+    await use("Extend grace", Until=f"{end:%Y-%m-%dT%H:%M}", Reason="asked by phone")
     await expect(page.get_by_role("main")).to_contain_text("By support: asked by phone")
     now = await service.now()
-    assert (now.access, now.grace_ends_at) == ("full", until)
+    assert (now.access, now.grace_ends_at) == ("full", end)
 
     await page.get_by_role("link", name="Review queue").click()
     await page.get_by_role("link", name="Decide").click()
@@ -127,3 +128,45 @@ async def test_every_lever_works_from_its_form_and_once_only(service, browser):
         assert (await browser.get("/console/subscription", params={"id": service.id})).is_success
     assert await service.values("status") == ["past_due", "active", "canceled"]
     assert {entry.actor for entry in await service.timeline("lever")} == {"ops"}
+
+
+async def test_a_hold_shows_on_every_page_until_it_is_released(service, browser):
+    await service.fail()
+    await sign_in(browser)
+    csrf = token(await browser.get("/console"))
+    pages = [*PAGES, f"/console/subscription?id={service.id}"]
+    for lever, shown in [("hold", True), ("release", False)]:
+        await browser.post("/console/hold", data={"csrf": csrf, "lever": lever, "reason": "<b>"})
+        for path in pages:
+            assert ("by ops (&lt;b&gt;)" in (await browser.get(path)).text) == shown
+        assert (await service.client.hold_status()).on_hold == shown
+
+
+async def test_an_operator_settles_a_charge_from_the_queue_and_reports_its_return(
+    start_service, page
+):
+    service = await start_service(gateway_settle="0s")
+    merchant = service.merchant
+    merchant.bare_404, merchant.down = True, {"gateway"}
+    await service.fail(policy={"retries": ["1s", "30d"]})
+    await until(lambda: merchant.requests)
+    await service.client.mark_paid("in_1", amount=900)
+    merchant.answer("succeeded")
+    merchant.down = set()
+    await until(service.queued)
+    await page.goto(f"{service.settings.url}/console/queue")
+    await page.get_by_label("Your name").fill("finance")
+    await page.get_by_label("Password").fill(KEY)
+    await page.get_by_role("button", name="Sign in").click()
+    await page.get_by_role("link", name="Review queue").click()
+    await page.locator("summary", has_text="Settle the charge").click()
+    await page.get_by_label("collects it a second time").check()
+    await page.get_by_label("cannot be undone").check()
+    await page.get_by_role("button", name="Settle the charge").click()
+    await service.reaches(status="active")
+    assert merchant.collected == [("in_1", 2000)]
+
+    await page.reload()
+    await page.locator("summary", has_text="Report a reversal").click()
+    await page.get_by_role("button", name="Report a reversal").click()
+    await expect(page.get_by_role("main")).to_contain_text("20.00 USD went back")

@@ -86,8 +86,8 @@ def test_proration_is_not_compounded_and_keeps_other_credits():
 def test_the_eleventh_attempt_in_a_day_waits_and_the_ending_waits_for_it():
     updates = [at(f"{minute}m", "card_updated") for minute in range(1, 13)]
     played = Played(failed(), *updates, policy={"retries": ["2h"]})
-    assert played.charges == [f"{minute}m" for minute in range(1, 10)] + ["1d", "1d1m"]
-    assert played("status")[-1] == "1d1m canceled"
+    assert played.charges == [f"{minute}m" for minute in range(1, 10)] + ["1d"]
+    assert played("status")[-1] == "1d canceled"
 
 
 def test_a_method_gets_fifteen_attempts_in_thirty_days():

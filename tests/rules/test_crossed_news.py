@@ -76,4 +76,4 @@ def test_a_withdrawn_charge_that_lands_after_all_is_flagged():
 def test_a_payment_of_an_invoice_that_failed_after_cancellation_is_flagged():
     hand = Hand()
     hand(inputs.Revoke(), failure("pm_old"), inputs.InvoicePaid(invoice_id="in_1"))
-    assert hand.flags == ["refund"]
+    assert hand.flags == ["failed_after_cancel", "refund"]

@@ -17,9 +17,11 @@ from dunning.rules.attempts import why_unwanted
 from dunning.rules.calendar import Calendar
 from dunning.rules.machine import advance
 from dunning.rules.policy import PRESETS, PolicySpec
-from dunning.rules.state import Method, Subscription
+from dunning.rules.state import Method, QueueReason, Subscription
 
 CODES = ["insufficient_funds"] * 4 + ["do_not_honor", None, "expired_card", "lost_card"]
+CODES += ["processing_error"] * 2 + ["am04", "md01", "amount_too_small", "invoice_not_payable"]
+DEBIT = Method(id="pm_debit", kind="sepa_debit")
 CHASING = {"payment_failed", "action_needed", "reminder", "final_warning"}
 
 
@@ -32,7 +34,10 @@ class Life:
         self.seen = Counter()
         self.keys = set()
         self.open_key = None
-        self.collected = Counter()
+        # What each invoice is for, and the money on it: ours, and all that is known of.
+        self.totals, self.collected, self.held = {}, Counter(), Counter()
+        self.payments, self.reversals, self.returns = [], [], Counter()
+        self.on_hold = False
         self.settled = set()
         self.dead_methods = set()
         self.revoked = False
@@ -48,6 +53,7 @@ class Life:
             "review": self.random.random() < 0.3,
             "fallback_plan": self.random.choice([None, None, "free"]),
             "late_recovery": self.random.choice(["full", "prorate"]),
+            "write_off_below": self.random.choice([0, 1000]),
         }
         self.policy = self.policy.model_copy(update=extras)
         self.charged_at, self.billed_until = [], self.now
@@ -70,9 +76,11 @@ class Life:
             decline_code=pick(CODES),
             advice_code=pick([None] * 6 + ["25", "28"]),
             period=(self.now - timedelta(days=1), self.now + timedelta(days=30)),
-            method=pick([None, None, Method(id="pm_0"), Method(kind="bank")]),
+            method=pick([None, None, Method(id="pm_0"), Method(kind="bank"), DEBIT]),
+            dated=pick([True, False]),
         )
         card = inputs.CardUpdated(at=self.now, method=pick([None, Method(id=f"pm_{pick('012')}")]))
+        renewal = pick([invoice, f"in_later_{self.inputs}"])
         rare = [inputs.Revoke(), inputs.Cancel(at=later), inputs.InvoiceVoided(invoice_id=invoice)]
         return pick(
             [failure] * 6
@@ -87,8 +95,36 @@ class Life:
                 pick([inputs.Pause(), inputs.Resume(), inputs.Resume()]),
                 inputs.Review(decision=pick(get_args(inputs.Decision)), until=later, plan="free"),
                 pick(rare),
+                inputs.InvoicePaid(invoice_id=invoice, amount=self.random.randint(1, 2899)),
+                pick([inputs.Hold(), inputs.Release(), inputs.Release()]),
+                pick([inputs.Reinstate(), inputs.InvoicePaid(invoice_id=renewal, renewal=True)]),
             ]
         )
+
+    def reversal(self):
+        """The bank takes back a charge of ours, or word of an earlier reversal comes again."""
+        if self.reversals and self.random.random() < 0.3:
+            again = self.random.choice(self.reversals)
+            return [again.model_copy(update={"at": self.now} if not again.dated else {})]
+        if not self.payments or self.random.random() < 0.6:
+            return []
+        attempt = self.payments.pop()
+        amount = self.random.choice([None, None, max(attempt.amount // 3, 1)])
+        for books in (self.collected, self.held):
+            books[attempt.invoice_id] -= amount or attempt.amount
+        self.settled.discard(attempt.invoice_id)
+        others = self.held[attempt.invoice_id] or attempt.reversals
+        self.reversals.append(
+            inputs.InvoiceReversed(
+                invoice_id=attempt.invoice_id,
+                at=self.now,
+                amount=amount,
+                attempt_id=attempt.id if others or self.random.random() < 0.5 else None,
+                decline_code=self.random.choice(["am04", "am04", "md06", None]),
+                policy=self.policy,
+            )
+        )
+        return self.reversals[-1:]
 
     def answer(self, *, faults):
         attempt = self.state.attempt
@@ -105,8 +141,13 @@ class Life:
         if status in {"succeeded", "declined"}:
             self.charged_at.append(attempt.started_at)
         if status == "succeeded":
-            self.collected[attempt.invoice_id] += 1
-            self.settled.add(attempt.invoice_id)
+            self.collected[attempt.invoice_id] += attempt.amount
+            self.held[attempt.invoice_id] += attempt.amount
+            self.payments.append(attempt)
+            if attempt.reversals == len(self.state.invoice(attempt.invoice_id).reversals):
+                self.settled.add(attempt.invoice_id)
+        if status == "declined" and attempt.method_id == DEBIT.id:
+            self.returns[attempt.invoice_id] += 1
         if status in {"succeeded", "declined"} and attempt.trigger == "scheduled":
             self.retries_answered += 1
         code = self.random.choice(CODES) if status == "declined" else None
@@ -119,9 +160,10 @@ class Life:
         ]
         self.inputs += len(batch)
         for command in commands:
-            if isinstance(command, inputs.InvoicePaid | inputs.InvoiceVoided):
-                self.settled.add(command.invoice_id)
-            self.revoked |= isinstance(command, inputs.Revoke)
+            self.take_note(command)
+        for command in {id(each): each for each in commands}.values():
+            if command.type == "invoice_paid":
+                self.held[command.invoice_id] += command.amount or 0
         before, untouched = self.state, self.state.model_dump_json()
         step = advance(before, batch, self.now, answer)
         assert before.model_dump_json() == untouched
@@ -131,28 +173,44 @@ class Life:
 
         self.never_twice(step)
         self.nothing_lost(step, batch)
-        self.nobody_chased(step, before)
+        self.nobody_chased(step, before, commands)
+        self.a_hold_holds(step, before, commands)
         self.outages_cost_nothing(step, before, commands, answer)
         self.explained(step)
         self.periods_are_billed_once(step)
         assert advance(self.state, [], self.now, answer).entries == [], "a step left work undone"
 
+    def take_note(self, command):
+        if command.type == "invoice_voided" or (
+            command.type == "invoice_paid" and not command.amount
+        ):
+            self.settled.add(command.invoice_id)
+        self.revoked = {"revoke": True, "reinstate": False}.get(command.type, self.revoked)
+        self.on_hold = {"hold": True, "release": False}.get(command.type, self.on_hold)
+
     def never_twice(self, step):
+        for invoice in self.state.invoices:
+            if invoice.amount is not None:
+                total = self.totals.setdefault(invoice.id, invoice.amount)
+                # Whatever it holds beyond that was flagged for refund.
+                assert invoice.received - invoice.surplus + invoice.amount_due <= total
+                assert self.collected[invoice.id] <= total
         for entry in step.entries:
             if entry.kind == "charge":
                 assert self.open_key is None
                 assert entry.attempt_id not in self.keys
-                assert 0 < entry.amount <= 2900
+                assert (
+                    0 < entry.amount <= self.totals[entry.invoice_id] - self.held[entry.invoice_id]
+                )
                 self.open_key = entry.attempt_id
                 self.keys.add(entry.attempt_id)
-        assert max(self.collected.values(), default=0) <= 1
 
     def nothing_lost(self, step, batch):
         assert {item.id for item in batch} <= {entry.input_id for entry in step.entries}
         assert not self.settled & {invoice.id for invoice in self.state.open_invoices}
         assert not self.revoked or (self.state.status, self.state.access) == ("canceled", "none")
 
-    def nobody_chased(self, step, before):
+    def nobody_chased(self, step, before, commands):
         state = self.state
         for entry in step.entries:
             if entry.kind == "charge":
@@ -160,14 +218,24 @@ class Life:
                 assert state.in_arrears or (entry.value == "renewal" and state.status != "canceled")
                 assert state.block is None
                 assert not state.paused
+                assert not state.invoice(entry.invoice_id).queued
+                assert state.attempt.method_id != DEBIT.id or self.returns[entry.invoice_id] < 3
                 assert sum(self.now - at < timedelta(days=1) for at in self.charged_at) < 10
                 assert state.attempt.method_id not in state.barred_methods
             if entry.kind == "notice":
                 assert self.open_key is None
                 assert entry.value not in CHASING or (state.in_arrears and state.amount_due)
-        assert before.status != "canceled" or state.status == "canceled"
+        reinstated = any(command.type == "reinstate" for command in commands)
+        assert before.status != "canceled" or state.status == "canceled" or reinstated
+        assert not state.paying or (state.status, state.access) == ("past_due", "full")
         assert state.status != "active" or (state.access == "full" and not state.amount_due)
         assert not state.in_arrears or state.amount_due
+
+    def a_hold_holds(self, step, before, commands):
+        asked = before.cancel_at or any(c.type in {"cancel", "revoke", "review"} for c in commands)
+        for entry in step.entries if self.on_hold else ():
+            assert entry.kind not in {"charge", "notice"}
+            assert asked or entry.value not in {"limited", "none", "unpaid", "canceled"}
 
     def outages_cost_nothing(self, step, before, commands, answer):
         state = self.state
@@ -177,7 +245,11 @@ class Life:
             assert self.open_key is None
             # However long the gap, the last word was a real decline or a method that cannot work.
             last_chance_used = state.block or (answer and answer.status == "declined")
-            waited = before.status == "unpaid" or before.in_review or before.paused
+            waited = before.status == "unpaid" or before.in_review or before.halted
+            # What waited for a person has just been paid or forgiven, or cannot be charged.
+            waited = waited or any(each.queued for each in before.invoices + state.invoices)
+            if answer and answer.decline_code == "processing_error" and before.round:
+                assert before.round.outages == 4 or state.block or not state.chargeable_invoices
             waited = waited or any(command.type == "still_owed" for command in commands)
             assert last_chance_used or waited or state.episode.ended_by_decline
 
@@ -225,9 +297,10 @@ class Life:
             if wake and self.random.random() < 0.7:  # otherwise an outage passes over it
                 self.now = min(self.now, wake.at)
             commands = [self.command() for _ in range(self.random.choice([0, 0, 1, 1, 3]))]
+            commands = self.reversal() + commands
             self.step(commands + commands[:1] * self.random.randrange(2), self.answer(faults=1))
         ending = [inputs.Cancel()] if self.state.cycle else []
-        self.step([inputs.Resume(), *ending], None)
+        self.step([inputs.Resume(), inputs.Release(), *ending], None)
         for _ in range(200):
             wake = next_wake(self.state)
             if not self.state.attempt and not wake:
@@ -249,9 +322,11 @@ def test_the_promises_hold():
         except AssertionError as error:
             error.add_note(f"seed {seed}")
             raise
-        expected = {"active": "full"}.get(life.state.status, "none")
+        expected = "full" if life.state.status == "active" or life.state.paying else "none"
         assert life.state.access == ("limited" if life.state.fallback_plan else expected)
         seen += life.seen
     reached = ["status active", "status unpaid", "status canceled", "flag refund", "withdrawn None"]
     reached += ["review waiting", "wait None", "lever resume", "charge renewal"]
+    reached += ["outage None", "reversal am04", "paying None", "lever reinstate", "lever release"]
+    reached += [f"flag {kind}" for kind in (*get_args(QueueReason), "amount_differs", "reversal")]
     assert all(seen[kind] for kind in reached), "the lives are too tame to show anything"

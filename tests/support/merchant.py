@@ -5,6 +5,7 @@ from collections import Counter, deque
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
 from standardwebhooks import Webhook
 
 from workers.server import listen, serving
@@ -18,12 +19,16 @@ class Merchant:
     An answer is "succeeded" or a decline code, after an optional fault and a colon:
     `lost` takes the charge and answers 500, `hold` answers once `release` is set, and `pending`
     stays pending until then.
+
+    `bare_404` makes it a gateway written for 0.2.0. While `proxy_404` is set, the gateway is away
+    and its proxy answers every request with that body and a 404, as Traefik and Kong do.
     """
 
     def __init__(self):
         self.answers = deque(["insufficient_funds"])
         self.release = asyncio.Event()
         self.action_url = None
+        self.bare_404, self.proxy_404 = False, None
         self.down = set()
         self.stalled = set()
         self.calls = Counter()
@@ -82,7 +87,13 @@ class Merchant:
             "action_url": self.action_url,
         }
 
+    def _proxy(self):
+        self.calls["proxy"] += 1
+        return Response(self.proxy_404, 404)
+
     async def _charge(self, request: Request):
+        if self.proxy_404:
+            return self._proxy()
         up, charge = await self._admit("gateway", request)
         key = request.headers["idempotency-key"]
         self.requests.append((key, charge))
@@ -98,11 +109,16 @@ class Merchant:
         return Response(status_code=500) if fault == "lost" else self._result(self.charges[key])
 
     async def _look_up(self, attempt_id: str, request: Request):
+        if self.proxy_404:
+            return self._proxy()
         up, _ = await self._admit("gateway", request)
         charge = self.charges.get(attempt_id)
         if not up or (charge and charge["fault"] == "hold" and not self.release.is_set()):
             return Response(status_code=503)
-        return self._result(charge) if charge else Response(status_code=404)
+        if charge:
+            return self._result(charge)
+        proof = {"status": "not_found", "attempt_id": attempt_id}
+        return Response(status_code=404) if self.bare_404 else JSONResponse(proof, 404)
 
     async def _receive(self, receiver: str, request: Request):
         up, message = await self._admit(receiver, request)

@@ -55,6 +55,9 @@ class Driver:
         entries = await self.client.timeline(self.id)
         return [entry for entry in entries if kind in (None, entry.kind)]
 
+    async def queued(self):
+        return [item.kind for item in (await self.client.queue()).data]
+
     async def values(self, kind):
         return [entry.value for entry in await self.timeline(kind)]
 

@@ -118,6 +118,7 @@ class Stripe:
             "payment_intent": self.add("payment_intent", client_secret=CLIENT_SECRET)["id"],
         }
         invoice = self.add("invoice", id_, **fields | changes)
+        subscription["latest_invoice"] = id_
         self.pay(invoice, {})
         self.tried.pop()
         return invoice
@@ -142,7 +143,8 @@ class Stripe:
             invoice["amount_remaining"] = 0
         self.emit(event, invoice)
         subscription = self.objects[invoice["subscription"]]
-        if subscription["status"] == "past_due":
+        # The status follows the latest invoice alone.
+        if subscription["status"] == "past_due" and subscription["latest_invoice"] == invoice["id"]:
             self.change(subscription, status="active")
 
     def credit(self, invoice, amount, metadata=None):

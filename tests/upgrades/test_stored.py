@@ -9,6 +9,7 @@ import pytest
 from dunning.files import load_policies
 from dunning.store.database import open_database
 from dunning.store.migrate import migrate
+from tests.support.waiting import until
 
 SNAPSHOTS = Path(__file__).parent / "snapshots"
 
@@ -19,15 +20,19 @@ def each(pattern):
     return pytest.mark.parametrize("path", paths, ids=lambda path: path.name)
 
 
-@each("*-database.sql")
-async def test_a_released_database_opens_whole_and_carries_on(servers, start_service, path):
+async def restored(servers, path):
     url = await servers.new_database("template0")
     connection = await asyncpg.connect(url)
     await connection.execute(path.read_text())
     await connection.close()
     async with open_database(url) as database:
         await migrate(database)
-    service = await start_service(database_url=url, worker=False)
+    return url
+
+
+@each("*-database.sql")
+async def test_a_released_database_opens_whole_and_carries_on(servers, start_service, path):
+    service = await start_service(database_url=await restored(servers, path), worker=False)
     client = service.client
     found = {s.id.removeprefix("stored_"): s.status for s in (await client.subscriptions()).data}
     assert found == {
@@ -51,6 +56,32 @@ async def test_a_released_database_opens_whole_and_carries_on(servers, start_ser
     await service.closed()
     assert service.merchant.collected == [("open", 2500)]
     assert (await service.values("status")) == ["past_due", "active"]
+
+
+@each("*-database.sql")
+async def test_what_a_release_collected_can_go_back_and_its_open_charge_finishes(
+    servers, start_service, path
+):
+    service = await start_service(database_url=await restored(servers, path), worker=False)
+    client, service.id = service.client, "stored_recovered"
+    other_amount = service.failure(invoice_id="recovered", amount=1)
+    assert "29.00 USD" in (await client.report_failure(**other_amount)).why
+    await client.report_reversal("recovered", decline_code="AM04")
+    [(attempt_id,)] = await service.sql("SELECT id FROM attempts WHERE status = 'open'")
+    charge = {"invoice_id": "unknown", "amount": 2900, "fault": "", "result": "succeeded"}
+    service.merchant.charges[attempt_id] = charge
+    await service.sql(
+        "UPDATE subscriptions SET check_at = CASE WHEN id = ANY ($1) THEN now() END",
+        [service.id, "stored_unknown"],
+    )
+    await service.start_worker()
+    await until(lambda: service.sql("SELECT FROM episodes WHERE outcome = 'reversed'"))
+    assert (await service.now()).amount_due == 2900
+    service.id = "stored_unknown"
+    await service.reaches(status="active")
+    assert service.merchant.requests == []
+    assert (await client.report()).money[0].recovered == 2900
+    await service.temporal.get_workflow_handle("dunning-stored_recovered").terminate()
 
 
 @each("*-policies.toml")

@@ -9,12 +9,13 @@ from typing import Annotated
 
 import typer
 
-from dunning import Client
+from dunning import Client, Receipt
 from dunning.client import Note
 from dunning.errors import SetupError
 from dunning.rules.fields import parse_instant
-from dunning.rules.inputs import Decision
+from dunning.rules.inputs import Decision, Settlement
 from dunning.rules.times import parse_duration
+from dunning.schemas import SETTLEMENT_RISKS
 from workers.cli import output
 from workers.cli.local import api_access
 
@@ -29,6 +30,10 @@ When = Annotated[str, typer.Argument(metavar="WHEN", help=_WHEN)]
 Reason = Annotated[str | None, typer.Option(help="Why, for the timeline.")]
 Actor = Annotated[
     str | None, typer.Option(help="Who, for the timeline.", show_default="your login")
+]
+Part = Annotated[int | None, typer.Option(help="If only a part, in minor units: 500 for 5.00 USD.")]
+OurCharge = Annotated[
+    str | None, typer.Option("--attempt", help="The attempt's id, if it was one of our charges.")
 ]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask.")]
 
@@ -61,11 +66,14 @@ def _api(subscription_id: str | None = None) -> Iterator[Client]:
             # The API takes a revocation for any id, which here would hide a typing mistake.
             client.subscription(subscription_id)
         yield client
-        if subscription_id is None:
-            print("Accepted.")
-            return
-        now = client.subscription(subscription_id)
-        print(output.printable(f"{now.id} is {now.status}, access {now.access}. {now.outlook}"))
+        if subscription_id:
+            now = client.subscription(subscription_id)
+            print(output.printable(f"{now.id} is {now.status}, access {now.access}. {now.outlook}"))
+
+
+def _print(receipt: Receipt, done: str = "Accepted.") -> None:
+    verdict = "Nothing changed." if receipt.ignored or receipt.duplicate else done
+    print(output.printable(f"{verdict} {receipt.why or ''}".strip()))
 
 
 @lever
@@ -171,17 +179,95 @@ def revoke(subscription: Sub, reason: Reason = None, actor: Actor = None, yes: Y
 
 
 @lever
-def paid(invoice: Invoice, reason: Reason = None, actor: Actor = None) -> None:
-    """Report that an invoice was paid another way."""
+def reinstate(subscription: Sub, reason: Reason = None, actor: Actor = None) -> None:
+    """Say that a canceled subscription was started anew. Its old debt is not charged."""
+    with _api(subscription) as client:
+        client.reinstate(subscription, **_by(actor, reason))
+
+
+@lever
+def paid(
+    invoice: Invoice,
+    amount: Part = None,
+    attempt: OurCharge = None,
+    subscription: Annotated[
+        str | None, typer.Option(help="Report it as a paid renewal of this subscription.")
+    ] = None,
+    reason: Reason = None,
+    actor: Actor = None,
+) -> None:
+    """Report that an invoice was paid, in full or in part."""
     with _api() as client:
-        client.mark_paid(invoice, **_by(actor, reason))
+        _print(
+            client.mark_paid(
+                invoice,
+                attempt_id=attempt,
+                amount=amount,
+                subscription_id=subscription,
+                **_by(actor, reason),
+            )
+        )
+
+
+@app.command("reversed", rich_help_panel="Levers")
+def reversed_(
+    invoice: Invoice,
+    code: Annotated[str | None, typer.Option(help="The bank's reason, such as AM04.")] = None,
+    amount: Part = None,
+    attempt: OurCharge = None,
+    at: Annotated[str | None, typer.Option(help="When, such as 2026-05-01T09:00Z.")] = None,
+    reason: Reason = None,
+    actor: Actor = None,
+) -> None:
+    """Report that a payment went back."""
+    with _api() as client:
+        _print(
+            client.report_reversal(
+                invoice,
+                decline_code=code,
+                amount=amount,
+                attempt_id=attempt,
+                reversed_at=_time(at) if at else None,
+                **_by(actor, reason),
+            )
+        )
+
+
+@lever
+def settle(
+    attempt: Annotated[str, typer.Argument(metavar="ATTEMPT", help="Its id, from the queue.")],
+    outcome: Annotated[Settlement, typer.Argument()],
+    reason: Reason = None,
+    actor: Actor = None,
+    yes: Yes = False,
+) -> None:
+    """Say what became of a charge that the gateway does not settle."""
+    _sure(f"{SETTLEMENT_RISKS[outcome]} Settle it as {outcome}?", yes)
+    # The API waits for the gateway, which may take a minute to time out.
+    with Client(*api_access(), timeout=90) as client:
+        _print(client.settle_attempt(attempt, outcome, **_by(actor, reason)), "Settled.")
+
+
+@lever
+def hold(reason: Reason = None, actor: Actor = None) -> None:
+    """Put the whole service on hold: nothing is charged, mailed, narrowed or ended."""
+    with _api() as client:
+        done = "On hold. Nothing is charged, mailed, narrowed or ended until `dunning release`."
+        _print(client.hold(**_by(actor, reason)), done)
+
+
+@lever
+def release(reason: Reason = None, actor: Actor = None) -> None:
+    """End the hold."""
+    with _api() as client:
+        _print(client.release(**_by(actor, reason)), "Released. What is overdue goes ahead now.")
 
 
 @lever
 def void(invoice: Invoice, reason: Reason = None, actor: Actor = None) -> None:
     """Forgive an invoice."""
     with _api() as client:
-        client.void(invoice, **_by(actor, reason))
+        _print(client.void(invoice, **_by(actor, reason)))
 
 
 @lever
@@ -193,14 +279,14 @@ def credit(
 ) -> None:
     """Lower an invoice."""
     with _api() as client:
-        client.credit(invoice, amount, **_by(actor, reason))
+        _print(client.credit(invoice, amount, **_by(actor, reason)))
 
 
 @lever
 def resolve(flag: int, reason: Reason = None, actor: Actor = None) -> None:
     """Take a flag off the review queue."""
     with _api() as client:
-        client.resolve_flag(flag, **_by(actor, reason))
+        _print(client.resolve_flag(flag, **_by(actor, reason)))
 
 
 @lever
@@ -208,4 +294,4 @@ def erase(customer: str, reason: Reason = None, actor: Actor = None, yes: Yes = 
     """Revoke a customer's subscriptions and remove their details."""
     _sure(f"Erase {customer}?", yes)
     with _api() as client:
-        client.erase_customer(customer, **_by(actor, reason))
+        _print(client.erase_customer(customer, **_by(actor, reason)))

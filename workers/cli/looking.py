@@ -16,6 +16,7 @@ from dunning.report import WAYS, Report, Share, verdict
 from dunning.rules.money import major_units, money
 from dunning.rules.state import Status
 from dunning.rules.times import when
+from dunning.schemas import QueueItem
 from workers.cli import output
 from workers.cli.local import api_access
 
@@ -89,6 +90,7 @@ def show(subscription: str, as_json: AsJson = False) -> None:
         "Access": now.access,
         "Owed": _money(now.amount_due, now.currency),
         "Next renewal": _when(now.next_renewal_at),
+        "Open attempt": now.open_attempt_id,
         "Plan": now.plan,
         "Policy": now.policy,
         "Recovery page": now.recovery_url,
@@ -111,13 +113,18 @@ def show(subscription: str, as_json: AsJson = False) -> None:
             console.print("", output.table([title, "What", "Why"], rows))
 
 
+def _why(item: QueueItem) -> str:
+    unknown = item.kind == "unknown_attempt"
+    return f"{item.why} Settle it with `dunning settle {item.attempt_id}`." if unknown else item.why
+
+
 @app.command(rich_help_panel=_PANEL)
 def queue(as_json: AsJson = False) -> None:
     """Show what waits for a person: reviews, unknown charges and refunds."""
     with Client(*api_access()) as client:
         items = client.queue().data
     rows = [
-        (i.kind, str(i.flag_id or ""), i.subscription_id, _money(i.amount, i.currency), i.why)
+        (i.kind, str(i.flag_id or ""), i.subscription_id, _money(i.amount, i.currency), _why(i))
         for i in items
     ]
     if as_json:

@@ -54,19 +54,30 @@ def cancellation(state: Subscription, before: Seen, now: Seen) -> list[inputs.Co
     return [inputs.Cancel(at=now.cancel_at) if now.cancel_at else inputs.Uncancel()]
 
 
+def later_renewal(state: Subscription, invoice: Json, now: Seen) -> list[inputs.Command]:
+    """For an invoice that the ledger has never heard of."""
+    paid = invoice["status"] == "paid" and shapes.is_renewal(invoice)
+    if not paid or not state.in_arrears or state.invoice(invoice["id"]):
+        return []
+    worked = shapes.pinned_method(invoice) or now.pinned or now.default
+    at, method = shapes.first_tried_at(invoice), Method(id=worked) if worked else None
+    return [inputs.InvoicePaid(invoice_id=invoice["id"], at=at, renewal=True, method=method)]
+
+
 def invoice_change(
     state: Subscription, invoice: Json, attempt_id: str | None, *, orders_waiting: bool
 ) -> list[inputs.Command]:
     """`attempt_id` is a charge of ours that may be what paid it."""
     ours, status = state.invoice(invoice["id"]), invoice["status"]
     # Stripe takes one payment for an invoice, so news of a settled one is only ever an echo.
-    if ours is None or ours.status != "open":
+    # One whose payment went back stays paid there.
+    if ours is None or ours.status != "open" or (ours.reversals and status == "paid"):
         return []
     if status in {"void", "uncollectible"}:
         return [inputs.InvoiceVoided(invoice_id=ours.id)]
     # A credit note for all of it also makes an invoice "paid", with nothing due.
     if status == "paid" and invoice["amount_due"]:
-        return [inputs.InvoicePaid(invoice_id=ours.id, attempt_id=attempt_id)]
+        return [inputs.InvoicePaid(invoice_id=ours.id, attempt_id=attempt_id, renewal=True)]
     left = shapes.remaining(invoice)
     # A higher figure may only mean that Stripe has not yet been told of our credit.
     if left < ours.amount_due or (left > ours.amount_due and not orders_waiting):

@@ -70,6 +70,10 @@ async def changes(
             unsent,
         )
         commands += differences.invoice_change(state, invoice, sent, orders_waiting=waiting)
+    known = "SELECT true FROM invoices WHERE id = $1"
+    if view.later and not await db.fetchval(known, view.later["id"]):
+        seen = Seen.of(view.subscription, view.customer)
+        commands += differences.later_renewal(state, view.later, seen)
     return commands
 
 

@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 KEY_LIFETIME = timedelta(hours=24)
 
+_AMOUNT_CODES = {"amount_too_small", "amount_too_large"}
+
 
 def _unknown(detail: str) -> Outcome:
     return Outcome(status="unknown", detail=detail)
@@ -24,6 +26,7 @@ def _unknown(detail: str) -> Outcome:
 
 # Not `pending`: it may not be ours, and then its failure says nothing about our method.
 _UNDER_WAY = _unknown("a payment of this invoice is under way")
+_NOT_PAYABLE = Outcome(status="declined", decline_code="invoice_not_payable")
 
 
 def _blames_the_method(error: StripeError) -> bool:
@@ -87,12 +90,19 @@ class StripeGateway:
         state = await self._reconciler.apply(view, unsent=charge.attempt_id)
         if state and (reason := why_unwanted(state, charge.attempt_id, datetime.now(UTC))):
             return Outcome(status="stale", detail=reason)
+        ours = state.invoice(charge.invoice_id) if state else None
+        if ours and ours.reversals and invoice["status"] == "paid":
+            return _NOT_PAYABLE
         owed = (shapes.remaining(invoice), invoice["currency"].upper())
         if invoice["status"] != "open" or owed != (charge.amount, charge.currency):
             return _unknown("the invoice in Stripe does not match the ledger yet")
-        outcome = reading.payment_outcome(await reading.payment_intents(self._api, invoice))
+        intents = await reading.payment_intents(self._api, invoice)
+        outcome = reading.payment_outcome(intents)
         if outcome and outcome.status == "pending":
             return _UNDER_WAY
+        # Stripe cancels a payment that has been tried too often, and then refuses the invoice.
+        if intents and all(intent.get("status") == "canceled" for intent in intents):
+            return _NOT_PAYABLE
 
         pinned = shapes.pinned_method(invoice) or shapes.pinned_method(view.subscription)
         usual = pinned or shapes.default_method(view.customer)
@@ -115,6 +125,8 @@ class StripeGateway:
         except StripeError as error:
             if error.error.get("type") == "card_error":
                 return shapes.decline_of(error.error)
+            if error.status == 400 and (code := error.error.get("code")) in _AMOUNT_CODES:
+                return Outcome(status="declined", decline_code=code)
             if _blames_the_method(error):
                 return Outcome(status="declined", decline_code="unusable_payment_method")
             # "Already paid" and "void" come without a code. The look-up reads the invoice for them.

@@ -15,6 +15,8 @@ class View:
     subscription: Json
     customer: Json
     invoices: list[Json]
+    # The subscription's latest invoice, if Stripe has moved on from those that we chase.
+    later: Json | None = None
 
 
 async def read(api: StripeApi, subscription_id: str, invoices: list[Json]) -> View:
@@ -22,7 +24,12 @@ async def read(api: StripeApi, subscription_id: str, invoices: list[Json]) -> Vi
     at = datetime.now(UTC)
     subscription = await api.get("subscriptions", subscription_id)
     customer = await api.get("customers", shapes.id_of(subscription["customer"]) or "")
-    return View(at, subscription, customer, invoices)
+    latest, later = shapes.id_of(subscription.get("latest_invoice")), None
+    # The status follows the latest invoice alone, so `active` beside an open one means a newer one.
+    chased = [each["id"] for each in invoices if each["status"] == "open"]
+    if chased and latest and latest not in chased and subscription["status"] == "active":
+        later = await api.get("invoices", latest)
+    return View(at, subscription, customer, invoices, later)
 
 
 async def payment_intents(api: StripeApi, invoice: Json) -> list[Json]:

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from dunning.gateways.protocol import Outcome
 from dunning.rules.calendar import Interval
-from dunning.rules.declines import VISA_NEVER
+from dunning.rules.declines import NETWORK_OUTAGES, VISA_NEVER
 from dunning.rules.fields import parse_code
 from dunning.rules.money import exponent
 from dunning.schemas import Customer
@@ -139,6 +139,8 @@ def decline_of(error: Json) -> Outcome:
     code = _code(error.get("decline_code") or error.get("code"))
     if code == "invoice_payment_intent_requires_action":
         code = "authentication_required"
+    if code in {None, "card_declined", "generic_decline"}:
+        code = NETWORK_OUTAGES.get(_code(error.get("network_decline_code")) or "", code)
     advice, brand = _code(error.get("advice_code")), dig(error, "payment_method", "card", "brand")
     # The networks' own codes mean different things for each brand.
     if brand == "visa" and _code(error.get("network_decline_code")) in VISA_NEVER:

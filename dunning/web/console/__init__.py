@@ -5,6 +5,7 @@ from fastapi import FastAPI, Request, Response
 from dunning.report import WAYS, verdict
 from dunning.rules.money import money
 from dunning.rules.times import when
+from dunning.schemas import SETTLEMENT_RISKS
 from dunning.web.console import actions, login, screens
 
 
@@ -12,7 +13,9 @@ def install(app: FastAPI) -> None:
     services = app.state.services
     templates = services.pages.templates
     templates.filters.update(when=when, money=money, verdict=verdict)
-    templates.globals.update(ways=WAYS, notice=services.settings.console_notice)
+    templates.globals.update(
+        ways=WAYS, risks=SETTLEMENT_RISKS, notice=services.settings.console_notice
+    )
     app.state.login_failures = login.Failures()
     for router in (login.router, actions.router, screens.router):
         app.include_router(router, prefix="/console", include_in_schema=False)

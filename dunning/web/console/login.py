@@ -11,6 +11,8 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
+from dunning.schemas import HoldStatus
+from dunning.store import holds
 from dunning.web.pages import guard_headers
 from dunning.web.services import Services, Wired
 
@@ -44,6 +46,8 @@ class Failures:
 class Operator:
     name: str
     csrf: str
+    # Every page that an operator sees says so while the service is on hold.
+    hold: HoldStatus
 
 
 def go(url: str) -> Response:
@@ -83,7 +87,7 @@ async def _operator(request: Request, services: Wired) -> Operator:
         )
     if name is None:
         raise SignInError
-    return Operator(name, _csrf(cookie))
+    return Operator(name, _csrf(cookie), await holds.status(services.database))
 
 
 SignedIn = Annotated[Operator, Depends(_operator)]

@@ -85,6 +85,7 @@ async def subscription_screen(
         state=state,
         contact=await customers.contact(services.database, state.customer_id),
         timeline=await reads.latest_entries(services.database, state.id, TIMELINE_SHOWN),
+        paid_invoices=await reads.paid_invoices(services.database, state.id),
         cut_at=TIMELINE_SHOWN,
         temporal=ui and f"{ui.rstrip('/')}/workflows/{quote(workflow_id(state.id), safe='')}",
     )

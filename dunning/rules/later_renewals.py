@@ -1,0 +1,45 @@
+"""A customer who has paid a later renewal is a paying customer, whatever is left of an old one."""
+
+from datetime import datetime
+
+from dunning.rules.debits import is_debit
+from dunning.rules.methods import use_method
+from dunning.rules.queueing import queue_invoice
+from dunning.rules.state import Method
+from dunning.rules.step import Step
+
+
+def take_payment(step: Step, renewed_at: datetime, method: Method | None) -> None:
+    """A renewal of that date is paid. It counts if everything that is still open is older."""
+    state = step.state
+    dates = [invoice.failed_at or renewed_at for invoice in state.open_invoices]
+    if not state.in_arrears or max(dates) > renewed_at:
+        return
+    episode = step.episode
+    episode.paying_since, episode.outcome = renewed_at, "left_open"
+    episode.retries, episode.reminders, episode.outage = [], [], None
+    episode.review_until = episode.cancel_unpaid_at = episode.ask_again_at = None
+    episode.fallback_plan, episode.downgraded, episode.ended_by_decline = None, False, False
+    why = "A later renewal is paid, so access is full and nothing ends automatically."
+    step.note("paying", why)
+    step.set_status("past_due", why, "full", again=True)
+
+    # What paid it is not known, but the customer's default is likelier than what we have blocked.
+    outdated = state.block in {"replace", "authenticate"}
+    if method is None and outdated and not is_debit(state.method.kind, state.decline_code):
+        method = Method()
+    if method:
+        use_method(state, method)
+    being_tried = state.attempt and state.attempt.method_id == state.method.id
+    if state.chargeable_invoices and not being_tried:
+        state.wanted = state.wanted or "renewal"
+
+
+def queue_old_invoices(step: Step) -> None:
+    """Once the one try has been made, or cannot be, a person decides on what is left."""
+    state = step.state
+    if not state.paying or state.attempt or state.round or state.wanted or step.episode.outage:
+        return
+    for invoice in state.chargeable_invoices:
+        why = f"A later renewal is paid, but invoice {invoice.id} is not. Void it, or retry."
+        queue_invoice(step, invoice, "old_invoice", why)

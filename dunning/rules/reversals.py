@@ -1,0 +1,203 @@
+"""Money that goes back: a debit that is returned after it was confirmed, or a chargeback."""
+
+from dunning.rules.answers import take_answer
+from dunning.rules.declines import lacks_funds
+from dunning.rules.inputs import Answer, InvoiceReversed, RenewalFailed
+from dunning.rules.methods import (
+    Decline,
+    block_method,
+    class_of,
+    standing_block,
+    take_decline,
+    take_old_decline,
+)
+from dunning.rules.money import money
+from dunning.rules.opening import fall_due
+from dunning.rules.queueing import contradiction, queue_invoice, unqueue_invoice
+from dunning.rules.settling import announce_invoice
+from dunning.rules.state import Invoice, Payment, Reversal
+from dunning.rules.step import Correction, RefusedError, RepeatError, Step
+
+
+def invoice_reversed(step: Step, news: InvoiceReversed) -> None:
+    state, invoice = step.state, step.state.invoice(news.invoice_id)
+    if invoice is None or not invoice.currency:
+        raise RefusedError(
+            f"invoice {news.invoice_id} has no known amount; report its failure first"
+        )
+    _refuse_repeat(step, invoice, news)
+    attempt = state.attempt if state.attempt and state.attempt.invoice_id == invoice.id else None
+    if attempt and attempt.id == news.attempt_id and (news.amount or 0) <= attempt.amount:
+        # Word that it came back has overtaken word that it arrived.
+        take_answer(step, Answer(attempt_id=attempt.id, status="succeeded"))
+    payments = [
+        payment
+        for payment in reversed(invoice.payments)
+        if payment.amount and news.attempt_id in (None, payment.attempt_id)
+    ]
+    if not payments and attempt and not news.attempt_id:
+        what = f"invoice {invoice.id} is reported as reversed while its charge is still open"
+        advice = f"If it was that charge, report it again with the attempt id {attempt.id}."
+        raise contradiction(step, invoice, "reversal", attempt.id, what, advice)
+    if not payments:
+        named = f" by attempt {news.attempt_id}" if news.attempt_id else ""
+        raise RefusedError(f"invoice {invoice.id} holds no payment{named}")
+    amount, held = news.amount or payments[0].amount, sum(payment.amount for payment in payments)
+    if amount > held:
+        raise RefusedError(f"amount: only {money(held, invoice.currency)} was paid")
+
+    why = f"{money(amount, invoice.currency)} went back ({news.decline_code or 'no reason given'})."
+    about = {
+        "invoice_id": invoice.id,
+        "attempt_id": payments[0].attempt_id,
+        "amount": amount,
+        "currency": invoice.currency,
+    }
+    step.note("reversal", why, news.decline_code, **about)
+    owed = _take_back(step, invoice, payments, amount, news)
+    if owed and (obstacle := _why_not_chased(step, invoice)):
+        _correct_episodes(step, invoice, owed, moves=False)
+        step.flag("reversal", f"{why} It is not chased, since {obstacle}.", **about)
+    elif owed:
+        _correct_episodes(step, invoice, owed, moves=True)
+        _owe_again(step, invoice, payments[0], owed, news)
+    else:
+        reason = "It had been paid more than it is for, so nothing is owed. Check the refund."
+        step.flag("reversal", f"{why} {reason}", **about)
+    step.emit("invoice.payment_reversed", why, decline_code=news.decline_code, **about)
+    announce_invoice(step, invoice, why)
+
+
+def _refuse_repeat(step: Step, invoice: Invoice, news: InvoiceReversed) -> None:
+    repeat = RepeatError(f"this reversal of invoice {invoice.id} is already recorded")
+    earlier = [each for each in invoice.reversals if news.attempt_id in (None, each.attempt_id)]
+    named = [each for each in invoice.payments if news.attempt_id in (None, each.attempt_id)]
+    alike = [
+        each
+        for each in earlier
+        if each.decline_code == news.decline_code
+        and news.amount in (None, each.amount)
+        and not (news.dated and news.at > each.at)
+    ]
+    if earlier and not any(payment.amount for payment in named):
+        raise repeat
+    if not alike:
+        return
+    if news.attempt_id or news.dated or alike[-1].payments == len(invoice.payments):
+        raise repeat
+    # It was paid again since. To take a late copy for a second return would collect it twice.
+    what = f"invoice {invoice.id} was paid again after a reversal just like this one"
+    advice = "If the new payment went back too, report that with its attempt id or its time."
+    raise contradiction(step, invoice, "reversal", str(len(invoice.payments)), what, advice)
+
+
+def _take_back(
+    step: Step, invoice: Invoice, payments: list[Payment], amount: int, news: InvoiceReversed
+) -> int:
+    """Returns how much of it had been owed. A surplus goes back first."""
+    invoice.reversals.append(
+        Reversal(
+            at=news.at,
+            amount=amount,
+            attempt_id=payments[0].attempt_id,
+            decline_code=news.decline_code,
+            payments=len(invoice.payments),
+        )
+    )
+    left = amount
+    for payment in payments:
+        taken = min(left, payment.amount)
+        payment.amount, left = payment.amount - taken, left - taken
+    surplus = min(amount, invoice.surplus)
+    invoice.surplus -= surplus
+    # The next report of a payment is of a new one.
+    invoice.reported_paid &= surplus == amount
+    if f"failed_after_payment {len(invoice.payments)}" in invoice.conflicts:
+        step.clear_flag("failed_after_payment", invoice.id, "The payment was reported as reversed.")
+    return amount - surplus
+
+
+def _why_not_chased(step: Step, invoice: Invoice) -> str | None:
+    state = step.state
+    if state.status == "canceled":
+        return "the subscription is canceled"
+    if invoice.status in {"void", "uncollectible", "due"}:
+        return f"the invoice is {invoice.status}"
+    if state.currency not in (None, invoice.currency):
+        return f"the subscription is now billed in {state.currency}"
+    return None
+
+
+def _correct_episodes(step: Step, invoice: Invoice, amount: int, *, moves: bool) -> None:
+    """Take it out of what was recovered. A debt that `moves` is counted where it is chased."""
+    at_hand = {e.number: e for e in (*step.closed_episodes, step.state.episode) if e}
+    for number in sorted(invoice.recovered, reverse=True):
+        taken = min(amount, invoice.recovered[number])
+        invoice.recovered[number], amount = invoice.recovered[number] - taken, amount - taken
+        if episode := at_hand.get(number):
+            episode.collected, episode.owed = (
+                episode.collected - taken,
+                episode.owed - taken * moves,
+            )
+            if episode.outcome == "recovered" and taken and not episode.collected:
+                episode.outcome = "reversed"
+        elif taken:
+            step.corrections.append(
+                Correction(episode=number, collected=-taken, owed=-taken * moves)
+            )
+
+
+def _owe_again(
+    step: Step, invoice: Invoice, payment: Payment, amount: int, news: InvoiceReversed
+) -> None:
+    state, at = step.state, min(news.at, step.now)
+    assert state.customer_id is not None
+    invoice.status, invoice.amount_due = "open", invoice.amount_due + amount
+    invoice.failed_at = invoice.failed_at or at
+    if invoice.queued == "too_small":
+        unqueue_invoice(step, invoice, "More is owed on it now.")
+    failure = RenewalFailed(
+        invoice_id=invoice.id,
+        customer_id=state.customer_id,
+        amount=amount,
+        currency=invoice.currency,
+        failed_at=at,
+        policy=state.cycle.policy if state.cycle else news.policy,
+        timezone=news.timezone,
+        decline_code=news.decline_code,
+    )
+
+    def judge(*, opens: bool) -> bool:
+        if opens:
+            state.block = standing_block(state)
+        step.episode.billed_elsewhere |= news.stays_paid
+        blocked = _judge_reason(step, invoice, payment, news)
+        if news.stays_paid and not invoice.queued:
+            why = (
+                f"Invoice {invoice.id} stays paid in the billing system. Bill it anew, or void it."
+            )
+            queue_invoice(step, invoice, "unpayable", why)
+        return blocked
+
+    fall_due(step, invoice, failure, judge, "is owed again")
+
+
+def _judge_reason(step: Step, invoice: Invoice, payment: Payment, news: InvoiceReversed) -> bool:
+    """Only a reason that is known to be harmless lets the schedule charge it again."""
+    state, code = step.state, news.decline_code
+    kind, current = class_of(state, code), payment.method_id in (None, state.method.id)
+    overridden = step.episode.policy.declines.get(code or "") == "soft"
+    if kind == "outage" or (
+        kind == "soft" and (overridden or lacks_funds(code, state.method.kind))
+    ):
+        return current and take_decline(step, Decline(invoice, code, None, min(news.at, step.now)))
+    why = (
+        f"A payment of invoice {invoice.id} went back ({code or 'no reason given'}). "
+        "It is charged again only after a new payment method is given."
+    )
+    queue_invoice(step, invoice, "disputed", why)
+    if not current:
+        take_old_decline(step, payment.method_id, code, None)
+        return False
+    state.decline_code = code
+    return block_method(step, "hard" if kind in {"hard", "account"} else "replace")
