@@ -12,7 +12,12 @@ from typing import Any
 UNDER_WAY_SECONDS = 2
 RETRY_SECONDS = (4, 8, 12, 16)
 FUNDS_ARRIVE_SECONDS = 10
+PRICE, PART = 2900, 900
+# The proxy hides a gateway for longer than the settle time, after which its 404 might be believed.
+SETTLE_SECONDS, PROXY_SECONDS = 10, 20
 
+# These kinds of episode get their further inputs once the gateway has seen their first charge.
+REACTING = ("behind_proxy", "outage", "returned", "pays_part")
 # For each kind of episode, what its second input is and the statuses in which it may end.
 KINDS: dict[str, tuple[str | None, set[str]]] = {
     "funds_arrive": (None, {"active"}),
@@ -20,6 +25,7 @@ KINDS: dict[str, tuple[str | None, set[str]]] = {
     "new_card": ("update-card", {"active"}),
     "pays_elsewhere": ("paid", {"active"}),
     "revoked": ("revoke", {"canceled"}),
+    **{kind: (None, {"active"}) for kind in REACTING},
 }
 
 
@@ -31,10 +37,18 @@ class Episode:
     failure_accepted_at: float = 0
     news_sent_at: float = 0
     news_accepted_at: float | None = None
+    # The money on its invoice, now and at most.
+    held: int = 0
+    most_held: int = 0
+    # When, under which key, and with what result.
     charges: list[tuple[float, str, str]] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)
     access: list[str] = field(default_factory=list)
     mails: list[tuple[float, str]] = field(default_factory=list)
+
+    def move(self, amount: int) -> None:
+        self.held += amount
+        self.most_held = max(self.most_held, self.held)
 
 
 class World:
@@ -43,7 +57,10 @@ class World:
         self.down: set[str] = set()
         self.episodes: dict[str, Episode] = {}
         self.faults: dict[str, int] = defaultdict(int)
+        # From when a hold was accepted until its release was sent.
+        self.hold = (0.0, 0.0)
         self._by_key: dict[str, dict[str, str]] = {}
+        self._hidden_until: dict[str, float] = {}
 
     async def answer(self, method: str, path: str, body: Any) -> tuple[int, Any] | None:
         if path.startswith("/charges"):
@@ -57,30 +74,42 @@ class World:
         return 200, {}
 
     async def _gateway(self, method: str, path: str, body: Any) -> tuple[int, Any] | None:
-        fault = (
-            self.random.choice(["429", "500", "lost", "stall"] + [""] * 8) if self.faulty else ""
-        )
+        key = body["attempt_id"] if method == "POST" else path.rpartition("/")[2]
+        faults = ["429", "500", "lost", "stall", "proxy"] + [""] * 10
+        fault = self.random.choice(faults) if self.faulty else ""
+        if time.time() < self._hidden_until.get(key, 0):
+            fault = "proxy"
         self.faults[fault or "none"] += 1
+        if fault == "proxy":
+            return 404, {"message": "no route"}
         if fault in {"429", "500"}:
             return int(fault), {}
-        key = body["attempt_id"] if method == "POST" else path.rpartition("/")[2]
         if method == "POST" and key not in self._by_key:
             self._by_key[key] = self._charge(body)
+            episode = self.episodes[body["invoice_id"]]
+            if episode.kind == "behind_proxy" and len(episode.charges) == 1:
+                fault, self._hidden_until[key] = "lost", time.time() + PROXY_SECONDS
         if fault == "stall":
             await asyncio.sleep(4)
         if fault == "lost":
             return None
-        return (200, self._by_key[key]) if key in self._by_key else (404, {})
+        if key in self._by_key:
+            return 200, self._by_key[key]
+        return 404, {"status": "not_found", "attempt_id": key}
 
     def _charge(self, body: dict[str, Any]) -> dict[str, str]:
-        episode, method = self.episodes[body["invoice_id"]], body["payment_method_id"]
-        funded = (
+        episode = self.episodes[body["invoice_id"]]
+        funded = episode.kind in {"behind_proxy", "returned"} or (
             episode.kind == "funds_arrive"
             and time.time() > episode.failed_at + FUNDS_ARRIVE_SECONDS
         )
-        status = "succeeded" if funded or method.startswith("new_") else "declined"
-        episode.charges.append((time.time(), method, status))
-        return {"status": status, "decline_code": "insufficient_funds"}
+        if funded or body["payment_method_id"].startswith("new_"):
+            episode.charges.append((time.time(), body["attempt_id"], "succeeded"))
+            episode.move(body["amount"])
+            return {"status": "succeeded"}
+        code = "issuer_not_available" if episode.kind == "outage" else "insufficient_funds"
+        episode.charges.append((time.time(), body["attempt_id"], code))
+        return {"status": "declined", "decline_code": code}
 
     async def handle_DATA(self, _server: Any, _session: Any, envelope: Any) -> str:  # noqa: N802
         if "mail" in self.down:
@@ -90,12 +119,13 @@ class World:
         return "250 OK"
 
 
-def judge(episode: Episode, status: str, access: str) -> list[str]:
+def judge(episode: Episode, status: str, access: str, hold: tuple[float, float]) -> list[str]:
     """The promises that this episode shows to be broken."""
     news, endings = KINDS[episode.kind]
     events = list({event["id"]: event for event in episode.events}.values())
     told = [event["data"] for event in events]
-    results = [result for _, _, result in episode.charges]
+    results = [result for _, _, result in episode.charges if result != "issuer_not_available"]
+    acts = [at for at, *_ in (*episode.charges, *episode.mails)]
     stopped_at = episode.news_accepted_at if news in {"paid", "revoke"} else None
     late = (stopped_at or float("inf")) + UNDER_WAY_SECONDS
     asked = [
@@ -108,11 +138,12 @@ def judge(episode: Episode, status: str, access: str) -> list[str]:
     ran_out = news is None and status == "canceled"
     last_try = episode.failed_at + RETRY_SECONDS[-1]
     checks = {
-        "collected twice": results.count("succeeded") > 1,
+        "collected twice": episode.most_held > PRICE,
         "an accepted input was lost": status not in endings or not (events or may_be_silent),
-        "active without the money": status == "active"
-        and not stopped_at
-        and "succeeded" not in results,
+        "active without the money": status == "active" and not stopped_at and episode.held < PRICE,
+        "charged or mailed during a hold": any(
+            hold[0] + UNDER_WAY_SECONDS < at < hold[1] for at in acts
+        ),
         "charged after a payment or cancellation": any(at > late for at, _, _ in episode.charges),
         "mailed after a payment or cancellation": any(at > late for at in asked),
         "a retry was spent on an outage": any(data["retry_count"] > len(results) for data in told)

@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import cycle
 from random import Random
 from typing import Any
 
@@ -18,11 +19,21 @@ from aiosmtpd.smtp import SMTP
 from temporalio.service import RPCError
 
 from benchmarks import outside
-from benchmarks.books import KINDS, RETRY_SECONDS, Episode, World, judge
+from benchmarks.books import (
+    KINDS,
+    PART,
+    PRICE,
+    REACTING,
+    RETRY_SECONDS,
+    SETTLE_SECONDS,
+    Episode,
+    World,
+    judge,
+)
 from benchmarks.rig import DUNNING, Process, Rig, hardware, open_rig, until
 from workers.temporal import connect
 
-SETTLE_SECONDS = 900
+PATIENCE_SECONDS, HOLD_SECONDS = 900, 10
 VICTIMS = ("postgres", "temporal", "api", "worker-1", "worker-2")
 
 
@@ -40,7 +51,7 @@ class Run:
             assert response.status_code in {202, 503}, response.text
             return response.status_code == 202
 
-        await until(accepted, SETTLE_SECONDS, 0.5)
+        await until(accepted, PATIENCE_SECONDS, 0.5)
         return time.time()
 
     async def play(self, episode: Episode, delay: float) -> None:
@@ -49,11 +60,16 @@ class Run:
         await asyncio.sleep(delay)
         episode.failed_at = time.time()
         # News that comes at any time must find the episode open, so these have no near deadline.
-        retries = [f"{seconds}s" for seconds in RETRY_SECONDS] + ["30d"] * bool(news)
+        retries = [f"{seconds}s" for seconds in RETRY_SECONDS] + ["30d"] * bool(
+            news or episode.kind == "pays_part"
+        )
+        if episode.kind == "outage":
+            # Its one retry meets the outage, which must not end it.
+            retries = retries[2:3]
         failure = {
             "subscription_id": name,
             "invoice_id": name,
-            "amount": 2900,
+            "amount": PRICE,
             "currency": "USD",
             "customer": {"id": name, "email": f"{name}@example.com"},
             "failed_at": datetime.fromtimestamp(episode.failed_at, UTC).isoformat(),
@@ -79,6 +95,36 @@ class Run:
         news_at = random.uniform(0.1, 3 if first else 18)
         sending = [report(0, first), report(1, first + random.uniform(0, 25))]
         await asyncio.gather(*sending, *(tell(news_at + gap) for gap in (0, 2) if news))
+
+    async def follow_up(self, episode: Episode) -> None:
+        """Send, twice, what a customer or a bank does once the first charge has been made."""
+        name, kind = episode.name, episode.kind
+
+        async def twice(path: str, body: Any, *, same_key: bool = True) -> None:
+            for copy in (0, 1):
+                await self.send(f"/v1/{path}", body, f"{path} {0 if same_key else copy}")
+                await asyncio.sleep(2)
+
+        async def charged() -> bool:
+            return bool(episode.charges)
+
+        await until(charged, PATIENCE_SECONDS, 0.5)
+        if kind == "returned":
+            episode.move(-PRICE)
+            reversal = {"attempt_id": episode.charges[0][1], "decline_code": "AM04"}
+            await twice(f"invoices/{name}/reversed", reversal, same_key=False)
+            return
+        if kind == "pays_part":
+            episode.move(PART)
+            await twice(f"invoices/{name}/paid", {"amount": PART})
+        await twice(f"subscriptions/{name}/update-card", {"payment_method": {"id": f"new_{name}"}})
+
+    async def hold(self, after: float) -> None:
+        await asyncio.sleep(after)
+        since = await self.send("/v1/hold", {}, "hold")
+        await asyncio.sleep(HOLD_SECONDS)
+        self.world.hold = (since, time.time())
+        await self.send("/v1/release", {}, "release")
 
     async def kill(self, victim: str) -> None:
         self.kills[victim] += 1
@@ -131,14 +177,14 @@ class Run:
             return False
 
         try:
-            await until(closed, SETTLE_SECONDS, 1)
+            await until(closed, PATIENCE_SECONDS, 1)
         except TimeoutError:
             self.broken["episodes did not close"] += 1
 
     async def verdict(self) -> None:
         for episode in self.world.episodes.values():
             now = (await self.http.get(f"/v1/subscriptions/{episode.name}")).json()
-            for promise in judge(episode, now["status"], now["access"]):
+            for promise in judge(episode, now["status"], now["access"], self.world.hold):
                 self.broken[promise] += 1
                 if self.broken[promise] == 1:
                     print(f"{promise}: {now['status']}, {episode}")
@@ -147,17 +193,15 @@ class Run:
 async def chaos(options: argparse.Namespace) -> Counter[str]:
     random = Random(options.seed)  # noqa: S311
     world, start = World(random), time.time()
-    kinds = ["funds_arrive", "new_card"] if options.without_guard else list(KINDS)
-    world.episodes = {
-        f"e{n}": Episode(f"e{n}", random.choice(kinds)) for n in range(options.episodes)
-    }
+    kinds = cycle(["funds_arrive", "new_card", "behind_proxy"] if options.without_guard else KINDS)
+    world.episodes = {f"e{n}": Episode(f"e{n}", next(kinds)) for n in range(options.episodes)}
     smtp = await asyncio.get_running_loop().create_server(
         lambda: SMTP(world, hostname="localhost"), "127.0.0.1", 0
     )
     async with open_rig() as rig, outside.serving(world.answer) as url, rig.http() as http:
         mail = f"smtp://127.0.0.1:{smtp.sockets[0].getsockname()[1]}"
         rig.set(**outside.settings_for(url), smtp_url=mail, mail_from="billing@example.com")
-        rig.set(gateway_timeout="3s", gateway_settle="10s")
+        rig.set(gateway_timeout="3s", gateway_settle=f"{SETTLE_SECONDS}s")
         worker = (
             [sys.executable, "-m", "benchmarks.unguarded"] if options.without_guard else DUNNING
         )
@@ -167,7 +211,9 @@ async def chaos(options: argparse.Namespace) -> Counter[str]:
         supervisor = asyncio.create_task(run.supervise())
         span = options.episodes * 0.4
         plays = [run.play(each, random.uniform(0, span)) for each in world.episodes.values()]
-        await asyncio.gather(run.wreak(options.kills, span / max(options.kills, 1)), *plays)
+        plays += [run.follow_up(each) for each in world.episodes.values() if each.kind in REACTING]
+        kills = run.wreak(options.kills, span / max(options.kills, 1))
+        await asyncio.gather(kills, run.hold(span / 2), *plays)
         world.faulty, world.down, calm = False, set(), time.time()
         await run.settle()
         await run.verdict()
