@@ -47,6 +47,8 @@ class Decline:
 
 def block_reason(state: Subscription) -> str:
     assert state.block is not None
+    if state.block == "replace" and any(each.queued == "disputed" for each in state.open_invoices):
+        return "a payment that was made with it has gone back"
     debit = debits.is_debit(state.method.kind, state.decline_code)
     return (debit and _DEBIT_REASONS.get(state.block)) or BLOCK_REASONS[state.block]
 

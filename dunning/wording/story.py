@@ -5,6 +5,7 @@ from datetime import datetime
 from dunning.rules.access import access_ends_at
 from dunning.rules.debits import is_debit
 from dunning.rules.declines import lacks_funds
+from dunning.rules.queueing import holds_the_ending
 from dunning.rules.state import Subscription
 from dunning.wording.voice import Voice
 
@@ -104,7 +105,7 @@ class Story:
         assert episode is not None
         if state.cancel_at and not self._before_cancellation(episode.deadline):
             return say("will_cancel", date=say.moment(state.cancel_at))
-        if episode.deadline is None:
+        if episode.deadline is None or holds_the_ending(state):
             return None
         ending = "cancel" if episode.cancel_unpaid_at else episode.policy.on_exhausted
         if ending == "leave_open":

@@ -82,6 +82,13 @@ def test_no_retry_is_promised_after_a_pending_cancellation():
     assert "try again on" not in mail.text
 
 
+def test_nobody_is_threatened_with_an_ending_over_an_amount_too_small_to_charge():
+    state = samples()["reminder"][1]
+    assert "Without a payment" in letter("reminder", state).text
+    state.invoices[0].queued = "too_small"
+    assert "Without a payment" not in letter("reminder", state).text
+
+
 def test_a_merchant_overrides_templates_sentences_and_the_brand(tmp_path):
     (tmp_path / "reminder.html").write_text(
         '{% extends "mail.html" %}{% block body %}Ours: {{ story.amount }}{% endblock %}'
