@@ -14,6 +14,8 @@ MAX_UNQUEUED = 32
 
 class AttemptRef(Frozen):
     attempt_id: str
+    # The workflow found it open in the ledger, so an earlier run may have sent it.
+    inherited: bool = False
 
 
 class ChargeActivities:
@@ -27,7 +29,7 @@ class ChargeActivities:
 
     @activity.defn(name="Charge")
     async def charge(self, ref: AttemptRef) -> Answer:
-        return await self._pursue(ref, resumed=activity.info().attempt > 1)
+        return await self._pursue(ref, resumed=ref.inherited or activity.info().attempt > 1)
 
     @activity.defn(name="LookUpCharge")
     async def look_up(self, ref: AttemptRef) -> Answer:

@@ -3,10 +3,12 @@
 from datetime import datetime, timedelta
 
 from dunning.gateways.protocol import Charge, Gateway, Outcome
-from dunning.rules.inputs import Answer
+from dunning.rules.inputs import Answer, InvoicePaid
 from dunning.settings import Settings
 from dunning.store import attempts
 from dunning.store.database import Database
+from dunning.store.inbox import Origin
+from dunning.store.intake import open_intake
 
 
 class Charger:
@@ -68,7 +70,14 @@ class Charger:
         if outcome.status == "stale":
             return await self._withdraw(charge.attempt_id, outcome.detail, timedelta(0))
         answer = answer_of(charge, outcome)
-        await attempts.release(self._database, answer, outcome.action_url)
+        kept = await attempts.release(self._database, answer, outcome.action_url)
+        if answer.status == "succeeded" and kept and kept.status == "withdrawn":
+            # A person called it not charged while we were asking. The next attempt must not go.
+            paid = InvoicePaid(
+                invoice_id=charge.invoice_id, attempt_id=charge.attempt_id, amount=charge.amount
+            )
+            async with open_intake(self._database, Origin("gateway")) as intake:
+                await intake.invoice_news(paid)
         return answer
 
     async def _withdraw(

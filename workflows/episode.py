@@ -40,6 +40,7 @@ class EpisodeWorkflow:
             version=-1, state=Subscription(id=self._id), inputs=[], more=False, backlog={}
         )
         self._searchable, self._queue_charges = False, True
+        self._opened: str | None = None
         self._recent: deque[Entry] = deque(maxlen=5)
         self._alarm, self._charging, self._deliveries = Alarm(), Charging(), Deliveries()
 
@@ -98,7 +99,7 @@ class EpisodeWorkflow:
         long = info.get_current_history_length() > MAX_HISTORY_EVENTS
         if (long or info.is_continue_as_new_suggested()) and not self._rewinds:
             workflow.continue_as_new(Start(subscription_id=self._id, cards=self._cards))
-        self._charging.follow(state.attempt, queued=self._queue_charges)
+        self._charging.follow(state.attempt, queued=self._queue_charges, opened=self._opened)
         self._deliveries.follow(self._snapshot)
         self._alarm.set(wake)
         self._show()
@@ -141,6 +142,8 @@ class EpisodeWorkflow:
         self._adopt(recorded)
         if recorded.committed:
             self._recent.extend(entry for entry in step.entries if entry.kind != "event")
+            if step.state.attempt and any(entry.kind == "charge" for entry in step.entries):
+                self._opened = step.state.attempt.id
             if answer:
                 self._charging.forget()
 

@@ -64,7 +64,7 @@ class Charging:
     def forget(self) -> None:
         self._attempt_id = self._running = None
 
-    def follow(self, attempt: Attempt | None, *, queued: bool) -> None:
+    def follow(self, attempt: Attempt | None, *, queued: bool, opened: str | None) -> None:
         if self._running and (attempt is None or attempt.id != self._attempt_id):
             self._running.cancel()
             self.forget()
@@ -74,7 +74,7 @@ class Charging:
         self._attempt_id = attempt.id
         self._running = start_outside(
             "Charge" if first else "LookUpCharge",
-            AttemptRef(attempt_id=attempt.id),
+            AttemptRef(attempt_id=attempt.id, inherited=attempt.id != opened),
             # On the workflow's own queue, Temporal hands it straight back to this worker.
             "own" if first and not queued else "charges",
             _LONGEST_LOOK_UP_GAP,

@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 
+from dunning.rules.debits import is_debit
 from dunning.rules.inputs import Answer, AttemptSettled
 from dunning.rules.limits import advised_until, count_try, keep_wait
 from dunning.rules.methods import (
@@ -13,7 +14,7 @@ from dunning.rules.methods import (
 from dunning.rules.opening import our_renewal_failed
 from dunning.rules.payments import collect
 from dunning.rules.settling import take_refusal
-from dunning.rules.state import Attempt, Round
+from dunning.rules.state import Attempt, Method, Round
 from dunning.rules.step import RefusedError, Step
 from dunning.rules.times import spell
 
@@ -84,7 +85,10 @@ def _declined(step: Step, attempt: Attempt, answer: Answer) -> None:
     round_, state.round = state.round, None
     code, about = answer.decline_code, attempt.about
     why = f"The charge was declined ({code or 'no code given'})."
-    current = attempt.card_version == state.card_version
+    charged = Method(id=attempt.method_id, kind=attempt.method_kind)
+    # A card that is named again may have new details. A bank account has none that could change.
+    same_account = charged.id and charged.id == state.method.id and is_debit(charged.kind, code)
+    current = attempt.card_version == state.card_version or bool(same_account)
     aside = "" if current else " That was the old payment method, and says nothing about the new."
     step.note("declined", why + aside, code, **about)
     if code == "duplicate_transaction":
@@ -94,12 +98,12 @@ def _declined(step: Step, attempt: Attempt, answer: Answer) -> None:
     assert invoice is not None
     if invoice.status == "due" and state.status != "canceled":
         if not current:
-            take_old_decline(step, attempt.method_id, code, answer.advice_code)
+            take_old_decline(step, charged, code, answer.advice_code)
         our_renewal_failed(step, invoice, answer, current=current)
         return
     kind = class_of(state, code, answer.advice_code)
     if not (round_ and current):
-        take_old_decline(step, attempt.method_id, code, answer.advice_code)
+        take_old_decline(step, charged, code, answer.advice_code)
     elif take_decline(step, Decline(invoice, code, answer.advice_code, step.now, round_)):
         step.owe_notice("action_needed")
     if round_ and not (kind == "outage" and (step.episode.outage or not current)):
@@ -107,7 +111,7 @@ def _declined(step: Step, attempt: Attempt, answer: Answer) -> None:
     if invoice.status == "open":
         step.emit("invoice.payment_failed", why, decline_code=code, **about)
     # A decline that blames the invoice says nothing of the others, so the round goes on.
-    refused = state.in_arrears and invoice.amount_due == attempt.amount
+    refused = state.in_arrears and invoice.amount_due <= attempt.amount
     if refused and take_refusal(step, invoice, kind) and state.in_arrears:
         state.round = round_
 

@@ -131,6 +131,7 @@ def _charge(step: Step, invoice: Invoice, round_: Round) -> None:
         invoice_id=invoice.id,
         customer_id=state.customer_id,
         method_id=state.method.id,
+        method_kind=state.method.kind,
         amount=invoice.amount_due,
         currency=invoice.currency,
         trigger=round_.trigger,

@@ -215,6 +215,8 @@ class DatabaseRewound(Frozen):
     # The attempt's invoice, and how many attempts that had had.
     invoice_id: str | None
     attempts: int
+    # What could still be charged, by invoice.
+    owed: dict[str, int]
     sequence: int
     notices: int
     clock_settings: int

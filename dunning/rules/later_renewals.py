@@ -1,12 +1,22 @@
 """A customer who has paid a later renewal is a paying customer, whatever is left of an old one."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from dunning.rules.debits import is_debit
 from dunning.rules.methods import use_method
 from dunning.rules.queueing import queue_invoice
 from dunning.rules.state import Method
 from dunning.rules.step import Step
+
+# Renewals are a day apart at least. News of a payment that is closer may only have been slow.
+_SHORTEST_PERIOD = timedelta(days=1)
+
+
+def take_earlier_news(step: Step, failed_at: datetime) -> None:
+    """A failure may be reported late, after word of the renewal that followed it."""
+    renewed_at = step.state.renewed_at
+    if renewed_at and renewed_at >= failed_at + _SHORTEST_PERIOD:
+        take_payment(step, renewed_at, None)
 
 
 def take_payment(step: Step, renewed_at: datetime, method: Method | None) -> None:
@@ -38,6 +48,10 @@ def take_payment(step: Step, renewed_at: datetime, method: Method | None) -> Non
 def queue_old_invoices(step: Step) -> None:
     """Once the one try has been made, or cannot be, a person decides on what is left."""
     state = step.state
+    reasons = {invoice.queued for invoice in state.open_invoices}
+    if reasons == {"old_invoice"} and state.in_arrears and not state.paying:
+        # A newer failure has been forgiven, which leaves things as they were before it.
+        take_payment(step, step.now, None)
     if not state.paying or state.attempt or state.round or state.wanted or step.episode.outage:
         return
     for invoice in state.chargeable_invoices:

@@ -170,13 +170,13 @@ def stop_spent_debit(step: Step, invoice: Invoice) -> None:
 
 
 def take_old_decline(
-    step: Step, method_id: str | None, decline_code: str | None, advice_code: str | None
+    step: Step, method: Method, decline_code: str | None, advice_code: str | None
 ) -> None:
     """A method that has been replaced since can come back, so a hard decline still bars it."""
     state = step.state
     overrides = state.episode.policy.declines if state.episode else {}
-    if _BLOCKS.get(classify(decline_code, advice_code, overrides)) == "hard":
-        _bar(state, method_id)
+    if _BLOCKS.get(classify(decline_code, advice_code, overrides, method.kind)) == "hard":
+        _bar(state, method.id)
         state.block = standing_block(state) or state.block
 
 

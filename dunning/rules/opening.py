@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import partial
 
-from dunning.rules import repeats
+from dunning.rules import later_renewals, repeats
 from dunning.rules.inputs import Answer, RenewalFailed
 from dunning.rules.limits import advised_until, count_try, keep_wait
 from dunning.rules.methods import (
@@ -19,7 +19,7 @@ from dunning.rules.methods import (
 )
 from dunning.rules.money import money
 from dunning.rules.settling import take_refusal
-from dunning.rules.state import Episode, Invoice, Subscription
+from dunning.rules.state import Episode, Invoice, Method, Subscription
 from dunning.rules.step import MismatchError, RefusedError, Step
 
 _REPORT_LAG = timedelta(days=1)
@@ -65,6 +65,7 @@ def renewal_failed(step: Step, failure: RenewalFailed) -> None:
     invoice.failed_at, invoice.period = failed_at, failure.period
     failure = failure.model_copy(update={"amount": invoice.amount_due, "failed_at": failed_at})
     fall_due(step, invoice, failure, partial(_judge_method, step, invoice, failure))
+    later_renewals.take_earlier_news(step, failed_at)
 
 
 def our_renewal_failed(
@@ -193,7 +194,9 @@ def _judge_method(step: Step, invoice: Invoice, failure: RenewalFailed, *, opens
     if untried or (another and failed_at < (state.method_failed_at or failed_at)):
         step.note("card", "This failure was of an earlier payment method, not the present one.")
         count_try(state, failed_at, on_this_method=False)
-        take_old_decline(step, named, failure.decline_code, failure.advice_code)
+        take_old_decline(
+            step, failure.method or Method(), failure.decline_code, failure.advice_code
+        )
         if untried and not state.block:
             state.wanted = "card"
         return False

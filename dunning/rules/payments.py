@@ -37,6 +37,7 @@ def invoice_paid(step: Step, news: InvoicePaid) -> None:
     if invoice is None or (invoice.status == "paid" and not invoice.currency):
         _paid_without_failure(step, invoice, news, at)
         if news.renewal and invoice is None:
+            step.state.renewed_at = at
             # Its own date is not known, and a renewal that we have not heard of is the latest.
             dates = [each.failed_at or at for each in step.state.open_invoices]
             later_renewals.take_payment(step, max([at, *dates]), news.method)
@@ -48,13 +49,16 @@ def invoice_paid(step: Step, news: InvoicePaid) -> None:
         invoice.paid_by_attempt = invoice.paid_by_attempt or news.attempt_id
     elif not owed or (amount or 0) >= due:
         invoice.reported_paid = True
+    if owed and not news.attempt_id and any(not each.attempt_id for each in invoice.reversals):
+        why = "It is reported as paid after such a payment went back. Check that this one is new."
+        step.flag("reversal", why, invoice_id=invoice.id, amount=amount, currency=invoice.currency)
     if owed and amount:
         # Or the billing system would go on asking for the part that has been paid.
         action, part = ("paid", 0) if amount >= due else ("credit", amount)
         step.order(action, invoice_id=invoice.id, amount=part)
     payment = Payment(at=at, amount=amount or invoice.amount or 0, attempt_id=news.attempt_id)
     _book(step, invoice, payment, "payment", stated=amount is not None)
-    if news.renewal and owed and not invoice.owing:
+    if owed and not invoice.owing and (news.renewal or step.state.all_queued):
         later_renewals.take_payment(step, invoice.failed_at or at, news.method)
 
 

@@ -15,7 +15,7 @@ from dunning.rules.money import money
 from dunning.rules.opening import fall_due
 from dunning.rules.queueing import contradiction, queue_invoice, unqueue_invoice
 from dunning.rules.settling import announce_invoice
-from dunning.rules.state import Invoice, Payment, Reversal
+from dunning.rules.state import Invoice, Method, Payment, Reversal
 from dunning.rules.step import Correction, RefusedError, RepeatError, Step
 
 
@@ -55,40 +55,46 @@ def invoice_reversed(step: Step, news: InvoiceReversed) -> None:
     }
     step.note("reversal", why, news.decline_code, **about)
     owed = _take_back(step, invoice, payments, amount, news)
-    if owed and (obstacle := _why_not_chased(step, invoice)):
+    if owed and (obstacle := _why_not_chased(step, invoice, payments[0])):
         _correct_episodes(step, invoice, owed, moves=False)
         step.flag("reversal", f"{why} It is not chased, since {obstacle}.", **about)
     elif owed:
         _correct_episodes(step, invoice, owed, moves=True)
         _owe_again(step, invoice, payments[0], owed, news)
     else:
-        reason = "It had been paid more than it is for, so nothing is owed. Check the refund."
+        reason = (
+            "It is recorded as paid twice, so nothing is owed. If it was paid only once, or has "
+            "been refunded, report the reversal again with a later time."
+        )
         step.flag("reversal", f"{why} {reason}", **about)
     step.emit("invoice.payment_reversed", why, decline_code=news.decline_code, **about)
     announce_invoice(step, invoice, why)
 
 
 def _refuse_repeat(step: Step, invoice: Invoice, news: InvoiceReversed) -> None:
-    repeat = RepeatError(f"this reversal of invoice {invoice.id} is already recorded")
+    """To take a late copy for a second return would collect the invoice twice."""
     earlier = [each for each in invoice.reversals if news.attempt_id in (None, each.attempt_id)]
-    named = [each for each in invoice.payments if news.attempt_id in (None, each.attempt_id)]
-    alike = [
-        each
-        for each in earlier
-        if each.decline_code == news.decline_code
+    if not earlier:
+        return
+    repeat = RepeatError(f"this reversal of invoice {invoice.id} is already recorded")
+    alike = any(
+        each.decline_code == news.decline_code
         and news.amount in (None, each.amount)
         and not (news.dated and news.at > each.at)
-    ]
-    if earlier and not any(payment.amount for payment in named):
+        for each in earlier
+    )
+    paid_since = [] if news.attempt_id else invoice.payments[earlier[-1].payments :]
+    if alike and (news.dated or not paid_since):
         raise repeat
-    if not alike:
-        return
-    if news.attempt_id or news.dated or alike[-1].payments == len(invoice.payments):
+    if paid_since and not (news.dated and news.at > paid_since[-1].at):
+        what = f"invoice {invoice.id} was paid again after a reversal, which this may repeat"
+        advice = "If the new payment went back too, report that with its attempt id or its time."
+        raise contradiction(step, invoice, "reversal", str(len(invoice.payments)), what, advice)
+    attempt = step.state.attempt
+    charging = attempt and attempt.invoice_id == invoice.id and not news.attempt_id
+    named = (each for each in invoice.payments if news.attempt_id in (None, each.attempt_id))
+    if not charging and not any(payment.amount for payment in named):
         raise repeat
-    # It was paid again since. To take a late copy for a second return would collect it twice.
-    what = f"invoice {invoice.id} was paid again after a reversal just like this one"
-    advice = "If the new payment went back too, report that with its attempt id or its time."
-    raise contradiction(step, invoice, "reversal", str(len(invoice.payments)), what, advice)
 
 
 def _take_back(
@@ -117,10 +123,12 @@ def _take_back(
     return amount - surplus
 
 
-def _why_not_chased(step: Step, invoice: Invoice) -> str | None:
+def _why_not_chased(step: Step, invoice: Invoice, payment: Payment) -> str | None:
     state = step.state
     if state.status == "canceled":
         return "the subscription is canceled"
+    if state.reinstated_at and payment.at < state.reinstated_at:
+        return "it was paid before the subscription was started anew"
     if invoice.status in {"void", "uncollectible", "due"}:
         return f"the invoice is {invoice.status}"
     if state.currency not in (None, invoice.currency):
@@ -139,6 +147,8 @@ def _correct_episodes(step: Step, invoice: Invoice, amount: int, *, moves: bool)
                 episode.collected - taken,
                 episode.owed - taken * moves,
             )
+            if not moves and episode is step.state.episode and step.state.in_arrears:
+                episode.forgiven += taken
             if episode.outcome == "recovered" and taken and not episode.collected:
                 episode.outcome = "reversed"
         elif taken:
@@ -197,7 +207,7 @@ def _judge_reason(step: Step, invoice: Invoice, payment: Payment, news: InvoiceR
     )
     queue_invoice(step, invoice, "disputed", why)
     if not current:
-        take_old_decline(step, payment.method_id, code, None)
+        take_old_decline(step, Method(id=payment.method_id), code, None)
         return False
     state.decline_code = code
     return block_method(step, "hard" if kind in {"hard", "account"} else "replace")

@@ -13,6 +13,7 @@ def rewound_from(state: Subscription) -> DatabaseRewound:
         attempt=attempt,
         invoice_id=invoice.id if invoice else None,
         attempts=invoice.attempts if invoice else 0,
+        owed={each.id: each.amount_due for each in state.open_invoices if state.in_arrears},
         sequence=state.sequence,
         notices=state.notices,
         clock_settings=state.clock_settings,
@@ -35,6 +36,10 @@ def database_rewound(step: Step, news: DatabaseRewound) -> None:
         state.lost_attempt = attempt.model_copy(update=lost)
     elif attempt and not invoice:
         why += f" Charge {attempt.id} of invoice {attempt.invoice_id} may have been made."
+    settled = any(each.amount_due > news.owed.get(each.id, 0) for each in state.open_invoices)
+    if settled and state.in_arrears and not state.paused:
+        step.episode.paused_at = step.now
+        why += " It is paused until you resume it, since a payment, credit or cancellation is lost."
     step.flag("database_rewound", why)
 
 

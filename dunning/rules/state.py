@@ -126,6 +126,7 @@ class Attempt(BaseModel):
     invoice_id: str
     customer_id: str
     method_id: str | None
+    method_kind: str = "card"
     amount: int
     currency: str
     trigger: Trigger
@@ -232,6 +233,9 @@ class Subscription(BaseModel):
     access: Access = "full"
     cancel_at: datetime | None = None
     billing_cancels: bool = False
+    reinstated_at: datetime | None = None
+    # When a renewal was last reported as paid.
+    renewed_at: datetime | None = None
     # The whole service is on hold, and this subscription has been told.
     on_hold: bool = False
     # The latest invoices whose failure was reported while it was canceled.

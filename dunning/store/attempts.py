@@ -193,11 +193,11 @@ async def withdraw(database: Database, answer: Answer, settle: timedelta) -> Ans
     return _answer(stored)
 
 
-async def release(database: Database, answer: Answer, action_url: str | None) -> None:
-    """Give up the lease, and keep the answer if it is final."""
+async def release(database: Database, answer: Answer, action_url: str | None) -> Answer | None:
+    """Give up the lease, and keep the answer if it is the first final one. Returns that one."""
     final = answer.status in {"succeeded", "declined"}
     async with database.connection() as db:
-        invoice_id = await db.fetchval(
+        row = await db.fetchrow(
             """
             WITH paid_renewal AS (
                 DELETE FROM method_tries USING attempts
@@ -207,7 +207,7 @@ async def release(database: Database, answer: Answer, action_url: str | None) ->
             UPDATE attempts SET
                 leased_until = NULL, answer = coalesce(answer, $2),
                 acknowledged = acknowledged OR $3
-            WHERE id = $1 RETURNING invoice_id
+            WHERE id = $1 RETURNING invoice_id, answer
             """,
             answer.attempt_id,
             answer.model_dump_json() if final else None,
@@ -221,10 +221,11 @@ async def release(database: Database, answer: Answer, action_url: str | None) ->
                 answer.attempt_id,
                 wait,
             )
-        if action_url:
+        if row and action_url:
             await db.execute(
-                "UPDATE invoices SET action_url = $2 WHERE id = $1", invoice_id, action_url
+                "UPDATE invoices SET action_url = $2 WHERE id = $1", row["invoice_id"], action_url
             )
+    return _answer(row["answer"]) if row else None
 
 
 async def answered_lately(database: Database) -> str | None:

@@ -155,8 +155,9 @@ class Intake:
             news = news.model_copy(update={"at": self.now})
         if owner and subscription_id not in (None, owner):
             raise ConflictError(f"subscription_id: the invoice belongs to subscription {owner}")
-        if owner or (subscription_id and await self._is_known(subscription_id)):
-            owner = owner or await self._own_invoice(subscription_id or "", news.invoice_id)
+        if subscription_id and not owner:
+            owner = await self._own_invoice(subscription_id, news.invoice_id)
+        if owner:
             await self.enqueue(owner, news, await snapshots.lock(self.db, owner))
             return
         if isinstance(news, inputs.InvoicePaid):
@@ -168,10 +169,6 @@ class Intake:
         else:
             raise NotFoundError(f"no failure of invoice {news.invoice_id} is known")
         self.duplicate = not await inbox.store(self.db, None, news, once, self.origin)
-
-    async def _is_known(self, subscription_id: str) -> bool:
-        select = "SELECT customer_id IS NOT NULL FROM subscriptions WHERE id = $1"
-        return bool(await self.db.fetchval(select, subscription_id))
 
     async def _own_invoice(self, subscription_id: str, invoice_id: str) -> str:
         await snapshots.lock(self.db, subscription_id)

@@ -1,6 +1,7 @@
 """Invoices as 0.2.0 stored them, without their amount and payments. The timeline has both."""
 
-from dunning.rules.state import Invoice, Payment
+from dunning.rules.debits import is_debit
+from dunning.rules.state import Invoice, Payment, Subscription
 from dunning.store.database import Connection
 
 
@@ -8,7 +9,7 @@ def is_incomplete(invoice: Invoice) -> bool:
     return invoice.amount is None and bool(invoice.currency or not invoice.payments)
 
 
-async def complete(db: Connection, subscription_id: str, invoice: Invoice) -> None:
+async def complete(db: Connection, state: Subscription, invoice: Invoice) -> None:
     lines = await db.fetch(
         """
         SELECT t.kind, t.value, t.amount, t.attempt_id, a.method_id,
@@ -18,14 +19,20 @@ async def complete(db: Connection, subscription_id: str, invoice: Invoice) -> No
                     AND t.at BETWEEN past_due_at AND coalesce(ended_at, t.at)) AS episode
         FROM timeline AS t LEFT JOIN attempts AS a ON a.id = t.attempt_id
         WHERE t.subscription_id = $1 AND t.invoice_id = $2
-            AND t.kind IN ('period', 'failure', 'payment', 'invoice')
+            AND t.kind IN ('period', 'failure', 'declined', 'payment', 'invoice')
         ORDER BY t.id
         """,
-        subscription_id,
+        state.id,
         invoice.id,
     )
+    returns: dict[str, int] = {}
     amounts = (line["amount"] for line in lines if line["kind"] in {"period", "failure"})
     invoice.amount = next(amounts, None)
+    for line in lines:
+        if line["kind"] in {"failure", "declined"} and is_debit(state.method.kind, line["value"]):
+            method = line["method_id"] or state.method.id or ""
+            returns[method] = returns.get(method, 0) + 1
+    invoice.returns = returns
     paid = [line for line in lines if line["kind"] == "payment" or line["value"] == "paid"]
     invoice.payments = [
         Payment(**dict(line, amount=line["amount"] or invoice.amount or 0)) for line in paid

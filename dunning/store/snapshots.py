@@ -98,7 +98,7 @@ async def read(
     judged = {c.invoice_id for c in commands if isinstance(c, RenewalFailed | InvoiceReversed)}
     for invoice in state.invoices:
         if invoice.id in {invoice_id, *judged} and legacy_invoices.is_incomplete(invoice):
-            await legacy_invoices.complete(db, subscription_id, invoice)
+            await legacy_invoices.complete(db, state, invoice)
     return Snapshot(**fields)
 
 

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from dunning.rules import inputs
 from dunning.rules.machine import advance
 from dunning.rules.policy import PRESETS
+from dunning.rules.rewinds import rewound_from
 from dunning.rules.state import Method, Subscription
 
 NOW = datetime(2026, 5, 1, tzinfo=UTC)
@@ -77,3 +78,19 @@ def test_a_payment_of_an_invoice_that_failed_after_cancellation_is_flagged():
     hand = Hand()
     hand(inputs.Revoke(), failure("pm_old"), inputs.InvoicePaid(invoice_id="in_1"))
     assert hand.flags == ["failed_after_cancel", "refund"]
+
+
+def test_an_account_that_is_named_again_during_its_debit_is_still_the_one_returned():
+    hand, debit = Hand(), {"method": Method(id="ba", kind="bacs_debit")}
+    hand(failure("ba", "0").model_copy(update=debit), inputs.Retry())
+    state = hand(card("ba"), answer="declined", code="1")
+    assert (state.block, state.attempt) == ("hard", None)
+
+
+def test_a_payment_that_the_database_lost_pauses_the_episode():
+    hand = Hand()
+    before = hand(failure("pm_old"))
+    rewound = rewound_from(hand(inputs.InvoicePaid(invoice_id="in_1")))
+    hand.state = before
+    state = hand(rewound, card("pm_new"))
+    assert (state.paused, state.attempt, hand.flags) == (True, None, ["database_rewound"])

@@ -140,3 +140,10 @@ def test_a_new_card_covers_the_retries_that_fell_due_while_it_waited():
     slow = {"answer": "do_not_honor", "after": "6d"}
     played = Played(failed(), at("3d", "card_updated"), gateway=[slow, "do_not_honor"])
     assert played.charges == ["2d", "8d", "14d", "21d"]
+
+
+def test_a_further_credit_during_the_last_retry_does_not_hide_that_it_is_too_small():
+    credits_ = [at(time, "invoice_credited", amount=n) for time, n in [("1h", 2880), ("25h", 5)]]
+    slow = {"answer": "amount_too_small", "after": "2h"}
+    played = Played(failed(), *credits_, gateway=[slow], policy={"retries": ["1d"]})
+    assert played("status") == ["0d past_due"]

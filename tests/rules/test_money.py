@@ -167,3 +167,38 @@ def test_after_a_reinstatement_only_later_failures_are_chased():
         ["40d failed_after_cancel"],
         ["42d failed_after_cancel"],
     )
+
+
+def test_an_old_reversal_in_other_words_does_not_take_back_a_newer_payment():
+    back = at("5d", "invoice_reversed", decline_code="AM04")
+    again = at("9d", "invoice_reversed", decline_code="insufficient_funds")
+    played = Played(DEBIT, back, again, gateway=["succeeded"])
+    assert (played.charges, played("flag")) == (["2d", "7d"], ["9d reversal"])
+
+
+def test_another_reversal_while_the_next_debit_is_pending_reaches_a_person():
+    backs = [at(t, "invoice_reversed", decline_code=c) for t, c in [("5d", "AM04"), ("9d", "MD06")]]
+    played = Played(DEBIT, *backs, gateway=["succeeded", {"answer": "succeeded", "after": "3d"}])
+    assert "9d reversal" in played("flag")
+
+
+def test_a_payment_from_before_a_reinstatement_is_not_chased_when_it_goes_back():
+    anew = [at("3d", "revoke"), at("4d", "reinstate")]
+    back = at("9d", "invoice_reversed", decline_code="AM04")
+    played = Played(DEBIT, *anew, back, gateway=["succeeded"])
+    assert (played.charges, played("flag")) == (["2d"], ["9d reversal"])
+
+
+def test_a_later_renewal_counts_even_if_the_failure_is_reported_after_it():
+    paid = at("30d", "invoice_paid", invoice_id="in_2", renewal=True)
+    played = Played(paid, failed("31d", failed_at="0d"))
+    assert (played("status"), played("access"), played.charges) == (["31d past_due"], [], ["31d"])
+    assert Played(paid, failed("31d"))("status")[-1] == "52d canceled"
+
+
+@pytest.mark.parametrize("settling", ["invoice_paid", "invoice_voided"])
+def test_an_old_invoice_cancels_nobody_once_a_newer_failure_is_settled(settling):
+    paid = at("1d", "invoice_paid", invoice_id="in_2", renewal=True)
+    newer = [failed("30d", invoice_id="in_3"), at("31d", settling, invoice_id="in_3")]
+    played = Played(failed(), paid, *newer)
+    assert (played("status"), played("access")[-1]) == (["0d past_due"], "31d full")

@@ -3,6 +3,8 @@
 import pytest
 
 from dunning import DunningError
+from dunning.charging import Charger
+from dunning.gateways.protocol import Outcome
 from tests.service.test_charging import open_a_charge
 from tests.support.processes import cli, environment, run_dunning
 from tests.support.waiting import until
@@ -118,6 +120,23 @@ async def test_the_gateways_word_goes_before_a_persons(impatient, answer, outcom
     with pytest.raises(DunningError, match=refusal):
         await service.client.settle_attempt(attempt_id, outcome)
     assert (await service.now()).open_attempt_id == attempt_id
+
+
+async def test_a_success_that_is_learned_just_after_a_wrong_settlement_counts(impatient):
+    service = impatient
+    attempt_id = await lose_an_answer(service)
+    await service.stop_worker()
+
+    class SlowGateway:
+        async def look_up(self, charge):
+            await service.client.settle_attempt(attempt_id, "not_charged")
+            return Outcome(status="succeeded")
+
+    await Charger(service.database, SlowGateway(), service.settings).pursue(attempt_id)
+    service.merchant.down = set()
+    await service.start_worker()
+    await service.closed()
+    assert ((await service.now()).status, len(service.merchant.requests)) == ("active", 1)
 
 
 async def test_nothing_is_settled_while_a_send_may_be_under_way(service):

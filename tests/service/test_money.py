@@ -220,3 +220,11 @@ async def test_a_fact_that_changes_nothing_says_so(service):
         (True, "Invoice in_early is already paid."),
         (True, "The subscription is canceled, so the new card is not charged."),
     ]
+
+
+async def test_a_copy_of_an_earlier_renewals_payment_is_no_later_renewal(service):
+    await service.client.mark_paid("in_0", subscription_id=service.id)
+    assert await service.workflow_status() is None
+    await service.fail()
+    assert (await service.client.mark_paid("in_0", subscription_id=service.id)).duplicate
+    assert (await service.now()).access == "none"

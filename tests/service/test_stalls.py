@@ -70,6 +70,26 @@ async def test_a_charge_whose_send_the_database_forgot_is_not_withdrawn(service)
     assert merchant.collected == [("in_1", 2900)]
 
 
+async def test_a_new_run_looks_up_an_open_charge_before_it_withdraws_it(service):
+    merchant = service.merchant
+    merchant.answer("hold:succeeded", "succeeded")
+    await service.fail()
+    await service.client.retry(service.id)
+    await until(lambda: merchant.requests)
+    rewind = await checkpoint(service)
+    merchant.release.set()
+    await service.closed()
+    await service.stop_worker()
+    await rewind()
+    await service.sql(
+        "UPDATE attempts SET first_sent_at = NULL, last_sent_at = NULL, leased_until = NULL"
+    )
+    await service.client.update_card(service.id, {"id": "pm_new"})
+    await service.start_worker()
+    await service.closed()
+    assert merchant.collected == [("in_1", 2900)]
+
+
 async def test_an_episode_that_the_database_lost_whole_reaches_a_person(service):
     service.merchant.answer("pending:succeeded")
     rewind = await checkpoint(service)

@@ -1,10 +1,12 @@
 """What a release stored, and the API that it described, must go on working."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 
 import asyncpg
 import pytest
+from temporalio.service import RPCError
 
 from dunning.files import load_policies
 from dunning.store.database import open_database
@@ -81,7 +83,10 @@ async def test_what_a_release_collected_can_go_back_and_its_open_charge_finishes
     await service.reaches(status="active")
     assert service.merchant.requests == []
     assert (await client.report()).money[0].recovered == 2900
-    await service.temporal.get_workflow_handle("dunning-stored_recovered").terminate()
+    # Each release's dump has the same ids, and they share a Temporal server.
+    for name in ("recovered", "unknown"):
+        with suppress(RPCError):
+            await service.temporal.get_workflow_handle(f"dunning-stored_{name}").terminate()
 
 
 @each("*-policies.toml")

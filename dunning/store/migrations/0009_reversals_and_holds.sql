@@ -21,6 +21,9 @@ ALTER TABLE subscriptions
     ADD COLUMN held boolean NOT NULL DEFAULT false,
     -- The workflow's next timer. `wake_at` is the same, except while an attempt is open.
     ADD COLUMN timer_at timestamptz;
+UPDATE subscriptions SET timer_at = (state->'attempt'->>'started_at')::timestamptz
+    + CASE state->'attempt'->>'phase' WHEN 'pending' THEN interval '7 days' ELSE interval '1 hour' END
+WHERE state->'attempt' @> '{"flagged": false}';
 CREATE INDEX subscriptions_held ON subscriptions (id) WHERE held;
 CREATE INDEX subscriptions_to_wake ON subscriptions (wake_at) WHERE wake_at IS NOT NULL;
 
