@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start many processes, and each would compile the project again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install demo test lint chaos fuzz bench
+.PHONY: run install demo check test lint chaos fuzz bench
 
 run: install
 	$(BIN)/dunning dev $(ARGS)
@@ -12,6 +12,9 @@ install: .venv/.installed
 
 demo: install
 	$(BIN)/dunning demo $(ARGS)
+
+check: lint
+	$(BIN)/pytest -n 2 -m "not servers" $(ARGS)
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)

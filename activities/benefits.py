@@ -4,28 +4,28 @@ import json
 
 from temporalio import activity
 
-from activities.lanes import Delivered, Delivery, work_lane
-from dunning.outbound import Caller
+from activities.delivery import Delivered, Delivery, deliver
 from dunning.store.database import Database
-from dunning.store.outbox import Lane, events_after
+from dunning.store.outbox import Outbox, events_after
+from dunning.webhooks.signed_client import SignedClient
 
 
 class BenefitActivities:
-    def __init__(self, database: Database, caller: Caller, url: str) -> None:
-        self._database, self._caller, self._url = database, caller, url
+    def __init__(self, database: Database, client: SignedClient, url: str) -> None:
+        self._database, self._client, self._url = database, client, url
 
     @activity.defn(name="ChangeBenefits")
     async def change(self, delivery: Delivery) -> Delivered:
         """Sends the latest access alone, so a change that has been overtaken is never sent."""
 
-        async def send(lane: Lane) -> None:
+        async def send(outbox: Outbox) -> None:
             [event] = await events_after(
-                self._database, delivery.subscription_id, lane.wanted - 1, 1
+                self._database, delivery.subscription_id, outbox.wanted - 1, 1
             )
             keys = ("subscription_id", "customer_id", "access", "sequence", "plan")
             body = json.dumps({key: event.data[key] for key in keys if event.data.get(key)})
-            if lane.has_time:
-                await self._caller.deliver(self._url, event.id.replace("evt_", "ben_"), body)
-                lane.sent = lane.wanted
+            if outbox.has_time:
+                await self._client.deliver(self._url, event.id.replace("evt_", "ben_"), body)
+                outbox.sent = outbox.wanted
 
-        return await work_lane(self._database, "benefits", delivery, send)
+        return await deliver(self._database, "benefits", delivery, send)

@@ -2,8 +2,9 @@
 
 from temporalio import activity
 
-from activities.pacing import heartbeats, try_again
-from dunning.charging import Charger
+from activities.errors import try_again
+from activities.heartbeat import heartbeats
+from dunning.gateways.charger import Charger
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import Answer
 
@@ -33,7 +34,7 @@ class ChargeActivities:
 
     @activity.defn(name="LookUpCharge")
     async def look_up(self, ref: AttemptRef) -> Answer:
-        """Ends only with news for the rules. Waiting by activity retry adds nothing to history."""
+        """Ends only when the rules must act. Waiting by activity retry adds nothing to history."""
         answer = await self._pursue(ref, resumed=True)
         if answer.status in {"unknown", "pending"} and not answer.stuck:
             raise try_again(f"The charge is {answer.status}. {answer.detail}".strip())

@@ -8,6 +8,7 @@ from dunning.rules.fields import Frozen
 from dunning.rules.inputs import CardUpdated, DatabaseRewound
 from dunning.store.ledger import Ledger, Proposal
 from dunning.store.snapshots import Snapshot
+from dunning.webhooks.events import EventSender
 
 
 class Load(Frozen):
@@ -29,18 +30,28 @@ class Recorded(Frozen):
 
 class LedgerActivities:
     def __init__(
-        self, ledger: Ledger, searchable: Callable[[], bool], queue_charges: Callable[[], bool]
+        self,
+        ledger: Ledger,
+        events: EventSender | None,
+        searchable: Callable[[], bool],
+        queue_charges: Callable[[], bool],
     ) -> None:
+        self._events = events
         self._ledger, self._searchable, self._queue_charges = ledger, searchable, queue_charges
 
     @activity.defn(name="ReadLedger")
     async def load(self, request: Load) -> Recorded:
-        news = request.rewinds | request.cards
-        return self._recorded(False, await self._ledger.load(request.subscription_id, news))
+        commands = request.rewinds | request.cards
+        return self._recorded(False, await self._ledger.load(request.subscription_id, commands))
 
     @activity.defn(name="WriteLedger")
     async def commit(self, proposal: Proposal) -> Recorded:
-        return self._recorded(*await self._ledger.commit(proposal))
+        committed, snapshot = await self._ledger.commit(proposal)
+        emitted = committed and any(entry.kind == "event" for entry in proposal.step.entries)
+        # Events that are in the backlog are the workflow's to send, and must not be overtaken.
+        if self._events and emitted and "events" not in snapshot.backlog:
+            self._events.dispatch(snapshot.state.id)
+        return self._recorded(committed, snapshot)
 
     def _recorded(self, committed: bool, snapshot: Snapshot) -> Recorded:
         return Recorded(

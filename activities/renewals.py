@@ -4,16 +4,15 @@ from datetime import datetime, timedelta
 
 from temporalio import activity
 
-from activities.lanes import Delivered, Delivery, work_lane
-from dunning.naming import workflow_id
+from activities.delivery import Delivered, Delivery, deliver
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import Tick
 from dunning.store import snapshots
 from dunning.store.database import Database
 from dunning.store.inbox import Origin
 from dunning.store.intake import open_intake
-from dunning.store.outbox import Lane
-from dunning.store.relay import Waker
+from dunning.store.outbox import Outbox
+from dunning.store.signals import Signaler, workflow_id
 
 
 class ClockSetting(Frozen):
@@ -25,12 +24,12 @@ class ClockSetting(Frozen):
 
 
 class RenewalActivities:
-    def __init__(self, database: Database, waker: Waker, task_queue: str) -> None:
-        self._database, self._waker, self._task_queue = database, waker, task_queue
+    def __init__(self, database: Database, signaler: Signaler, task_queue: str) -> None:
+        self._database, self._signaler, self._task_queue = database, signaler, task_queue
 
     @activity.defn(name="SetRenewalClock")
     async def set_clock(self, delivery: Delivery) -> Delivered:
-        async def send(lane: Lane) -> None:
+        async def send(outbox: Outbox) -> None:
             async with self._database.connection() as db:
                 state = (await snapshots.read_existing(db, delivery.subscription_id, 0)).state
             # A subscription that has been reinstated has no cycle, and its clock stops.
@@ -51,13 +50,13 @@ class RenewalActivities:
                 ],
                 rpc_timeout=timedelta(seconds=10),
             )
-            lane.sent = state.clock_settings
+            outbox.sent = state.clock_settings
 
-        return await work_lane(self._database, "clock", delivery, send)
+        return await deliver(self._database, "clock", delivery, send)
 
     @activity.defn(name="ReportRenewalTime")
     async def ring(self, setting: ClockSetting) -> None:
         assert setting.at is not None
         async with open_intake(self._database, Origin("clock")) as intake:
             await intake.report(setting.subscription_id, Tick(at=setting.at))
-        await self._waker.wake(intake.wakeups)
+        await self._signaler.send(intake.signals)

@@ -6,19 +6,20 @@ import logging
 from pydantic import ValidationError
 from temporalio import activity
 
-from activities.lanes import Delivered, Delivery, work_lane
-from activities.pacing import heartbeats, try_again
+from activities.delivery import Delivered, Delivery, deliver
+from activities.errors import try_again
+from activities.heartbeat import heartbeats
 from dunning.errors import ConflictError
 from dunning.gateways.stripe.api import StripeApi, StripeError
-from dunning.gateways.stripe.orders import carry
 from dunning.gateways.stripe.reconcile import Reconciler
 from dunning.gateways.stripe.sync import Sync
+from dunning.gateways.stripe.updates import apply_update
 from dunning.rules.fields import faults
 from dunning.rules.state import Subscription
-from dunning.rules.step import Order
-from dunning.store import outbox, snapshots, stripe_events
+from dunning.rules.step import BillingUpdate
+from dunning.store import snapshots, stripe_events
 from dunning.store.database import Database
-from dunning.store.outbox import Lane
+from dunning.store.outbox import BILLING, Outbox, next_billing_update, note_outcome
 
 log = logging.getLogger(__name__)
 
@@ -31,12 +32,12 @@ class StripeActivities:
 
     @activity.defn(name="ReadStripe")
     async def take_in(self, event_id: str) -> None:
-        news = await stripe_events.waiting(self._database, event_id)
-        if news is None:
+        event = await stripe_events.waiting(self._database, event_id)
+        if event is None:
             return
         try:
             async with heartbeats():
-                await self._reconciler.take_in(news)
+                await self._reconciler.take_in(event)
         except StripeError as error:
             # Stripe's own test events name objects that do not exist.
             if error.status != 404:
@@ -54,27 +55,29 @@ class StripeActivities:
     async def tell(self, delivery: Delivery) -> Delivered:
         database, id_ = self._database, delivery.subscription_id
 
-        async def send(lane: Lane) -> None:
+        async def send(outbox: Outbox) -> None:
             async with database.connection() as db:
                 state = (await snapshots.read_existing(db, id_, 0)).state
-            while lane.has_time and (order := await outbox.next_order(database, id_, lane.sent)):
+            while outbox.has_time and (
+                update := await next_billing_update(database, id_, outbox.sent)
+            ):
                 try:
                     async with asyncio.timeout(20):
-                        done = await self._carry(state, order)
+                        done = await self._apply(state, update)
                     if done:
-                        await outbox.note(database, id_, "stripe", order.action, done)
+                        await note_outcome(database, id_, "stripe", update.action, done)
                 except StripeError as error:
                     if error.status not in {400, 404}:
                         raise
-                    why = f"The {order.action} must be done by hand in Stripe. {error}."
-                    await outbox.note(database, id_, "flag", "stripe_refused", why)
-                lane.sent = order.number
+                    why = f"The {update.action} must be done by hand in Stripe. {error}."
+                    await note_outcome(database, id_, "flag", "stripe_refused", why)
+                outbox.sent = update.number
 
-        return await work_lane(database, "orders", delivery, send)
+        return await deliver(database, BILLING, delivery, send)
 
-    async def _carry(self, state: Subscription, order: Order) -> str | None:
-        if order.action != "confirm":
-            return await carry(self._api, state, order)
+    async def _apply(self, state: Subscription, update: BillingUpdate) -> str | None:
+        if update.action != "confirm":
+            return await apply_update(self._api, state, update)
         await self._reconciler.confirm(state.id)
         return None
 

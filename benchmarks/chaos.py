@@ -1,4 +1,4 @@
-"""The fault run: real processes, killed at random, and judged from the outside parties' books.
+"""The fault run: real processes, killed at random, and judged from the outside parties' records.
 
 The seed fixes the episodes and the order of the kills. Timing is real, so no two runs are the same.
 """
@@ -19,7 +19,8 @@ from aiosmtpd.smtp import SMTP
 from temporalio.service import RPCError
 
 from benchmarks import outside
-from benchmarks.books import (
+from benchmarks.judge import judge
+from benchmarks.merchant import (
     KINDS,
     PART,
     PRICE,
@@ -27,8 +28,7 @@ from benchmarks.books import (
     RETRY_SECONDS,
     SETTLE_SECONDS,
     Episode,
-    World,
-    judge,
+    Merchant,
 )
 from benchmarks.rig import DUNNING, Process, Rig, hardware, open_rig, until
 from workers.temporal import connect
@@ -38,8 +38,8 @@ VICTIMS = ("postgres", "temporal", "api", "worker-1", "worker-2")
 
 
 class Run:
-    def __init__(self, rig: Rig, world: World, http: httpx.AsyncClient, seed: int) -> None:
-        self.rig, self.world, self.http, self.seed = rig, world, http, seed
+    def __init__(self, rig: Rig, merchant: Merchant, http: httpx.AsyncClient, seed: int) -> None:
+        self.rig, self.merchant, self.http, self.seed = rig, merchant, http, seed
         self.processes: dict[str, Process] = {}
         self.kills, self.broken = Counter[str](), Counter[str]()
 
@@ -123,7 +123,7 @@ class Run:
         await asyncio.sleep(after)
         since = await self.send("/v1/hold", {}, "hold")
         await asyncio.sleep(HOLD_SECONDS)
-        self.world.hold = (since, time.time())
+        self.merchant.hold = (since, time.time())
         await self.send("/v1/release", {}, "release")
 
     async def kill(self, victim: str) -> None:
@@ -145,11 +145,11 @@ class Run:
         await asyncio.sleep(1.5)
         await self.rig.start_store(victim)
 
-    async def wreak(self, kills: int, pause: float) -> None:
+    async def kill_at_random(self, kills: int, pause: float) -> None:
         random = Random(self.seed)  # noqa: S311
         victims = [name for _ in range(kills) for name in random.sample(VICTIMS, len(VICTIMS))]
         for victim in victims[:kills]:
-            self.world.down = {
+            self.merchant.down = {
                 part for part in ("events", "benefits", "mail") if random.random() < 0.3
             }
             await asyncio.sleep(random.uniform(0.5, 1.5) * pause)
@@ -182,9 +182,9 @@ class Run:
             self.broken["episodes did not close"] += 1
 
     async def verdict(self) -> None:
-        for episode in self.world.episodes.values():
+        for episode in self.merchant.episodes.values():
             now = (await self.http.get(f"/v1/subscriptions/{episode.name}")).json()
-            for promise in judge(episode, now["status"], now["access"], self.world.hold):
+            for promise in judge(episode, now["status"], now["access"], self.merchant.hold):
                 self.broken[promise] += 1
                 if self.broken[promise] == 1:
                     print(f"{promise}: {now['status']}, {episode}")
@@ -192,36 +192,38 @@ class Run:
 
 async def chaos(options: argparse.Namespace) -> Counter[str]:
     random = Random(options.seed)  # noqa: S311
-    world, start = World(random), time.time()
+    merchant, start = Merchant(random), time.time()
     kinds = cycle(["funds_arrive", "new_card", "behind_proxy"] if options.without_guard else KINDS)
-    world.episodes = {f"e{n}": Episode(f"e{n}", next(kinds)) for n in range(options.episodes)}
+    merchant.episodes = {f"e{n}": Episode(f"e{n}", next(kinds)) for n in range(options.episodes)}
     smtp = await asyncio.get_running_loop().create_server(
-        lambda: SMTP(world, hostname="localhost"), "127.0.0.1", 0
+        lambda: SMTP(merchant, hostname="localhost"), "127.0.0.1", 0
     )
-    async with open_rig() as rig, outside.serving(world.answer) as url, rig.http() as http:
+    async with open_rig() as rig, outside.serving(merchant.answer) as url, rig.http() as http:
         mail = f"smtp://127.0.0.1:{smtp.sockets[0].getsockname()[1]}"
         rig.set(**outside.settings_for(url), smtp_url=mail, mail_from="billing@example.com")
         rig.set(gateway_timeout="3s", gateway_settle=f"{SETTLE_SECONDS}s")
         worker = (
             [sys.executable, "-m", "benchmarks.unguarded"] if options.without_guard else DUNNING
         )
-        run = Run(rig, world, http, options.seed)
+        run = Run(rig, merchant, http, options.seed)
         run.processes = {name: rig.run(name, [*worker, "worker"]) for name in VICTIMS[3:]}
         run.processes["api"] = await rig.serve()
         supervisor = asyncio.create_task(run.supervise())
         span = options.episodes * 0.4
-        plays = [run.play(each, random.uniform(0, span)) for each in world.episodes.values()]
-        plays += [run.follow_up(each) for each in world.episodes.values() if each.kind in REACTING]
-        kills = run.wreak(options.kills, span / max(options.kills, 1))
+        plays = [run.play(each, random.uniform(0, span)) for each in merchant.episodes.values()]
+        plays += [
+            run.follow_up(each) for each in merchant.episodes.values() if each.kind in REACTING
+        ]
+        kills = run.kill_at_random(options.kills, span / max(options.kills, 1))
         await asyncio.gather(kills, run.hold(span / 2), *plays)
-        world.faulty, world.down, calm = False, set(), time.time()
+        merchant.faulty, merchant.down, calm = False, set(), time.time()
         await run.settle()
         await run.verdict()
         supervisor.cancel()
     smtp.close()
-    episodes = world.episodes.values()
+    episodes = merchant.episodes.values()
     print(f"{len(episodes)} episodes, {run.kills.total()} kills {dict(run.kills)}")
-    print(f"gateway calls by fault: {dict(world.faults)}")
+    print(f"gateway calls by fault: {dict(merchant.faults)}")
     counts = {
         part: sum(len(getattr(each, part)) for each in episodes)
         for part in ("charges", "events", "access", "mails")

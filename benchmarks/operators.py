@@ -7,7 +7,7 @@ import time
 from datetime import UTC, datetime
 
 from benchmarks.rig import DUNNING, KEY, Rig, hardware, open_rig
-from dunning.mail.samples import samples
+from dunning.notices.samples import samples
 
 EPISODES = 100_000
 

@@ -16,9 +16,9 @@ import httpx
 
 from dunning.store.database import Database, UnavailableError, open_database
 from dunning.store.migrate import migrate
-from workers.embedded.children import Child, free_port
-from workers.embedded.postgres import running_postgres
-from workers.embedded.temporal import running_temporal
+from workers.dev.child_processes import Child, free_port
+from workers.dev.postgres import running_postgres
+from workers.dev.temporal import running_temporal
 
 KEY = "benchmark"
 DUNNING = [sys.executable, "-c", "from workers.cli import main; main()"]

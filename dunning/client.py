@@ -3,10 +3,11 @@
 import asyncio
 import os
 import time
-from collections.abc import Coroutine, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Generator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Generic, Self, TypedDict, TypeVar, Unpack
+from functools import cache, update_wrapper
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypedDict, TypeVar, Unpack, cast
 from urllib.parse import quote
 from uuid import uuid4
 
@@ -15,17 +16,18 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from dunning import schemas
-from dunning.report import Report
 from dunning.rules.calendar import Interval
 from dunning.rules.inputs import Decision, Settlement
+from dunning.rules.report import Report
 from dunning.rules.state import Status
 from dunning.schemas import Customer, EventPage, PaymentMethod, Receipt, SubscriptionPage
-from dunning.tls import tls_context
 
 M = TypeVar("M", bound=BaseModel)
+P = ParamSpec("P")
 R = TypeVar("R")
 
 _RETRIED = {429, 502, 503, 504}
+_tls_context = cache(httpx.create_ssl_context)
 
 
 class DunningError(Exception):
@@ -72,7 +74,7 @@ def _post(path: str, key: str | None, **fields: object) -> _Call:
     )
 
 
-def _read(answer: httpx.Response | httpx.TransportError, model: type[M]) -> M:
+def _parse(answer: httpx.Response | httpx.TransportError, model: type[M]) -> M:
     if isinstance(answer, httpx.TransportError):
         url = answer.request.url
         raise DunningError(f"cannot reach {url.scheme}://{url.netloc.decode()}: {answer!r}")
@@ -107,7 +109,7 @@ class _Commands(Generic[R]):
             base_url=url or os.environ.get("DUNNING_URL") or "http://127.0.0.1:8000",
             headers={"Authorization": f"Bearer {keys[0]}"},
             timeout=timeout,
-            verify=tls_context(),
+            verify=_tls_context(),
         )
 
     def _connect(self, **options: Any) -> None:
@@ -128,7 +130,7 @@ class _Commands(Generic[R]):
     def _act(self, subscription_id: str, action: str, note: Note, **fields: object) -> R:
         return self._noted(_path("subscriptions", subscription_id, action), note, **fields)
 
-    def _settle(self, invoice_id: str, action: str, note: Note, **fields: object) -> R:
+    def _on_invoice(self, invoice_id: str, action: str, note: Note, **fields: object) -> R:
         return self._noted(_path("invoices", invoice_id, action), note, **fields)
 
     def report_failure(
@@ -241,7 +243,7 @@ class _Commands(Generic[R]):
         `amount` is for a part payment. `subscription_id` reports it as a paid renewal.
         """
         renewal = {"subscription_id": subscription_id, "payment_method": payment_method}
-        return self._settle(
+        return self._on_invoice(
             invoice_id, "paid", note, attempt_id=attempt_id, amount=amount, **renewal
         )
 
@@ -257,17 +259,17 @@ class _Commands(Generic[R]):
     ) -> R:
         """Report that a payment went back, as a returned debit or a chargeback does."""
         which = {"attempt_id": attempt_id, "amount": amount, "reversed_at": reversed_at}
-        return self._settle(invoice_id, "reversed", note, decline_code=decline_code, **which)
+        return self._on_invoice(invoice_id, "reversed", note, decline_code=decline_code, **which)
 
     def settle_attempt(self, attempt_id: str, outcome: Settlement, **note: Unpack[Note]) -> R:
         """Say what became of an unknown charge. A wrong `not_charged` collects it twice."""
         return self._noted(_path("attempts", attempt_id, "settle"), note, outcome=outcome)
 
     def void(self, invoice_id: str, **note: Unpack[Note]) -> R:
-        return self._settle(invoice_id, "void", note)
+        return self._on_invoice(invoice_id, "void", note)
 
     def credit(self, invoice_id: str, amount: int, **note: Unpack[Note]) -> R:
-        return self._settle(invoice_id, "credit", note, amount=amount)
+        return self._on_invoice(invoice_id, "credit", note, amount=amount)
 
     def retry(self, subscription_id: str, **note: Unpack[Note]) -> R:
         """Charge now, without using up a scheduled retry."""
@@ -328,6 +330,102 @@ class _Commands(Generic[R]):
         return self._noted(_path("flags", str(flag_id), "resolve"), note)
 
 
+# The reads, written once. Each yields its calls and is sent their answers, so that one client can
+# run it blocking and the other awaiting.
+_Read = Generator[tuple[_Call, type[BaseModel]], Any, R]
+
+
+def _fetch(call: _Call, model: type[M]) -> _Read[M]:
+    answer: M = yield call, model
+    return answer
+
+
+def _subscription(_client: Any, subscription_id: str) -> _Read[schemas.Subscription]:
+    return (yield from _fetch(_get(_path("subscriptions", subscription_id)), schemas.Subscription))
+
+
+def _subscriptions(
+    _client: Any,
+    *,
+    status: Status | None = None,
+    after: str | None = None,
+    limit: int | None = None,
+) -> _Read[SubscriptionPage]:
+    call = _get("/v1/subscriptions", status=status, after=after, limit=limit)
+    return (yield from _fetch(call, SubscriptionPage))
+
+
+def _events(
+    _client: Any, *, after: str | None = None, limit: int | None = None
+) -> _Read[EventPage]:
+    return (yield from _fetch(_get("/v1/events", after=after, limit=limit), EventPage))
+
+
+def _timeline(_client: Any, subscription_id: str) -> _Read[list[schemas.TimelineEntry]]:
+    path = _path("subscriptions", subscription_id, "timeline")
+    pages = [(yield from _fetch(_get(path), schemas.Timeline))]
+    while pages[-1].has_more:
+        pages.append((yield from _fetch(_get(path, after=pages[-1].next), schemas.Timeline)))
+    return [entry for page in pages for entry in page.data]
+
+
+def _queue(_client: Any) -> _Read[schemas.Queue]:
+    return (yield from _fetch(_get("/v1/queue"), schemas.Queue))
+
+
+def _hold_status(_client: Any) -> _Read[schemas.HoldStatus]:
+    return (yield from _fetch(_get("/v1/hold"), schemas.HoldStatus))
+
+
+def _report(
+    _client: Any, *, since: datetime | None = None, until: datetime | None = None
+) -> _Read[Report]:
+    return (yield from _fetch(_get("/v1/report", since=since, until=until), Report))
+
+
+def _check_failures(
+    _client: Any, failures: Sequence[Mapping[str, Any]]
+) -> _Read[list[schemas.Forecast]]:
+    """What `report_failure` would do with each of these, without doing it."""
+    call = _post("/v1/renewal-failures/check", None, failures=failures)
+    return (yield from _fetch(call, schemas.Forecasts)).data
+
+
+def _blocking(read: Callable[Concatenate[Any, P], _Read[R]]) -> Callable[Concatenate[Any, P], R]:
+    def method(client: Any, /, *arguments: P.args, **keywords: P.kwargs) -> R:
+        steps, answer = read(client, *arguments, **keywords), None
+        while True:
+            try:
+                call = steps.send(answer)
+            except StopIteration as end:
+                return cast(R, end.value)
+            answer = client._send(*call)
+
+    return _named_as(read, method)
+
+
+def _awaitable(
+    read: Callable[Concatenate[Any, P], _Read[R]],
+) -> Callable[Concatenate[Any, P], Coroutine[Any, Any, R]]:
+    async def method(client: Any, /, *arguments: P.args, **keywords: P.kwargs) -> R:
+        steps, answer = read(client, *arguments, **keywords), None
+        while True:
+            try:
+                call = steps.send(answer)
+            except StopIteration as end:
+                return cast(R, end.value)
+            answer = await client._send(*call)
+
+    return _named_as(read, method)
+
+
+def _named_as(read: Callable[..., Any], method: R) -> R:
+    """So that `help` and mocks show the read's own name and arguments."""
+    named = update_wrapper(cast(Any, method), read)
+    named.__name__ = named.__qualname__ = read.__name__.lstrip("_")
+    return method
+
+
 class Client(_Commands[Receipt]):
     def _connect(self, **options: Any) -> None:
         self._http = httpx.Client(**options)
@@ -341,45 +439,21 @@ class Client(_Commands[Receipt]):
             except httpx.TransportError as error:
                 answer = error
             if (pause := self._pause(answer, tries)) is None:
-                return _read(answer, model)
+                return _parse(answer, model)
             time.sleep(pause)
             tries += 1
 
     def _submit(self, call: _Call) -> Receipt:
         return self._send(call, Receipt)
 
-    def subscription(self, subscription_id: str) -> schemas.Subscription:
-        return self._send(_get(_path("subscriptions", subscription_id)), schemas.Subscription)
-
-    def subscriptions(
-        self, *, status: Status | None = None, after: str | None = None, limit: int | None = None
-    ) -> SubscriptionPage:
-        call = _get("/v1/subscriptions", status=status, after=after, limit=limit)
-        return self._send(call, SubscriptionPage)
-
-    def events(self, *, after: str | None = None, limit: int | None = None) -> EventPage:
-        return self._send(_get("/v1/events", after=after, limit=limit), EventPage)
-
-    def timeline(self, subscription_id: str) -> list[schemas.TimelineEntry]:
-        path = _path("subscriptions", subscription_id, "timeline")
-        pages = [self._send(_get(path), schemas.Timeline)]
-        while pages[-1].has_more:
-            pages.append(self._send(_get(path, after=pages[-1].next), schemas.Timeline))
-        return [entry for page in pages for entry in page.data]
-
-    def queue(self) -> schemas.Queue:
-        return self._send(_get("/v1/queue"), schemas.Queue)
-
-    def hold_status(self) -> schemas.HoldStatus:
-        return self._send(_get("/v1/hold"), schemas.HoldStatus)
-
-    def report(self, *, since: datetime | None = None, until: datetime | None = None) -> Report:
-        return self._send(_get("/v1/report", since=since, until=until), Report)
-
-    def check_failures(self, failures: Sequence[Mapping[str, Any]]) -> list[schemas.Forecast]:
-        """What `report_failure` would do with each of these, without doing it."""
-        call = _post("/v1/renewal-failures/check", None, failures=failures)
-        return (self._send(call, schemas.Forecasts)).data
+    subscription = _blocking(_subscription)
+    subscriptions = _blocking(_subscriptions)
+    events = _blocking(_events)
+    timeline = _blocking(_timeline)
+    queue = _blocking(_queue)
+    hold_status = _blocking(_hold_status)
+    report = _blocking(_report)
+    check_failures = _blocking(_check_failures)
 
     def close(self) -> None:
         self._http.close()
@@ -404,47 +478,21 @@ class AsyncClient(_Commands[Coroutine[Any, Any, Receipt]]):
             except httpx.TransportError as error:
                 answer = error
             if (pause := self._pause(answer, tries)) is None:
-                return _read(answer, model)
+                return _parse(answer, model)
             await asyncio.sleep(pause)
             tries += 1
 
     async def _submit(self, call: _Call) -> Receipt:
         return await self._send(call, Receipt)
 
-    async def subscription(self, subscription_id: str) -> schemas.Subscription:
-        return await self._send(_get(_path("subscriptions", subscription_id)), schemas.Subscription)
-
-    async def subscriptions(
-        self, *, status: Status | None = None, after: str | None = None, limit: int | None = None
-    ) -> SubscriptionPage:
-        call = _get("/v1/subscriptions", status=status, after=after, limit=limit)
-        return await self._send(call, SubscriptionPage)
-
-    async def events(self, *, after: str | None = None, limit: int | None = None) -> EventPage:
-        return await self._send(_get("/v1/events", after=after, limit=limit), EventPage)
-
-    async def timeline(self, subscription_id: str) -> list[schemas.TimelineEntry]:
-        path = _path("subscriptions", subscription_id, "timeline")
-        pages = [await self._send(_get(path), schemas.Timeline)]
-        while pages[-1].has_more:
-            pages.append(await self._send(_get(path, after=pages[-1].next), schemas.Timeline))
-        return [entry for page in pages for entry in page.data]
-
-    async def queue(self) -> schemas.Queue:
-        return await self._send(_get("/v1/queue"), schemas.Queue)
-
-    async def hold_status(self) -> schemas.HoldStatus:
-        return await self._send(_get("/v1/hold"), schemas.HoldStatus)
-
-    async def report(
-        self, *, since: datetime | None = None, until: datetime | None = None
-    ) -> Report:
-        return await self._send(_get("/v1/report", since=since, until=until), Report)
-
-    async def check_failures(self, failures: Sequence[Mapping[str, Any]]) -> list[schemas.Forecast]:
-        """What `report_failure` would do with each of these, without doing it."""
-        call = _post("/v1/renewal-failures/check", None, failures=failures)
-        return (await self._send(call, schemas.Forecasts)).data
+    subscription = _awaitable(_subscription)
+    subscriptions = _awaitable(_subscriptions)
+    events = _awaitable(_events)
+    timeline = _awaitable(_timeline)
+    queue = _awaitable(_queue)
+    hold_status = _awaitable(_hold_status)
+    report = _awaitable(_report)
+    check_failures = _awaitable(_check_failures)
 
     async def close(self) -> None:
         await self._http.aclose()

@@ -29,3 +29,7 @@ class InvalidError(RejectedError):
 
 class BusyError(RejectedError):
     status = 429
+
+
+class NoAnswerError(Exception):
+    """A call to an outside party may or may not have arrived. The message names no address."""

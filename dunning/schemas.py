@@ -1,14 +1,15 @@
 """The HTTP API's bodies, shared by the server and the client."""
 
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
 from dunning.errors import InvalidError
-from dunning.rules.agenda import Upcoming
+from dunning.rules.access import access_ends_at
+from dunning.rules.agenda import Upcoming, agenda, outlook
 from dunning.rules.calendar import MAX_COUNT, Interval
 from dunning.rules.catalogue import Policies
 from dunning.rules.fields import (
@@ -28,7 +29,9 @@ from dunning.rules.fields import (
 )
 from dunning.rules.inputs import Decision, Settlement
 from dunning.rules.policy import Policy, PolicyChoice
+from dunning.rules.renewals import next_renewal
 from dunning.rules.state import Access, Block, CallToAction, Method, Status
+from dunning.rules.state import Subscription as State
 from dunning.rules.times import shorten
 
 
@@ -285,6 +288,38 @@ class Subscription(Frozen):
     recovery_url: str | None = Field(None, description="A secret: show it to this customer alone.")
     banner: Banner | None = None
 
+    @classmethod
+    def of(cls, state: State) -> Self:
+        episode = state.episode
+        return cls(
+            id=state.id,
+            customer_id=state.customer_id,
+            status=state.status,
+            access=state.access,
+            past_due_at=episode.past_due_at if episode else None,
+            next_retry_at=state.next_retry_at,
+            retry_count=episode.retry_count if episode else 0,
+            grace_ends_at=episode.grace_ends_at if episode else None,
+            access_ends_at=access_ends_at(state),
+            cancel_at=state.cancel_at,
+            amount_due=state.amount_due,
+            currency=state.currency,
+            open_invoices=[OpenInvoice(**dict(each)) for each in state.open_invoices],
+            policy=episode.policy.name if episode else None,
+            payment_method=state.method,
+            decline_code=state.decline_code if episode else None,
+            blocked=state.block if episode else None,
+            open_attempt_id=state.attempt.id if state.attempt else None,
+            plan=state.current_plan,
+            current_period_end=state.cycle.period_end if state.cycle else None,
+            next_renewal_at=next_renewal(state),
+            paused=state.paused,
+            on_hold=state.on_hold,
+            review_until=episode.review_until if episode else None,
+            outlook=outlook(state),
+            upcoming=agenda(state),
+        )
+
 
 class SubscriptionPage(Frozen):
     data: list[Subscription]
@@ -341,6 +376,21 @@ class EventPage(Frozen):
     data: list[Event]
     has_more: bool
     next: str | None = Field(description="Pass it as `after`, now or later, for what follows.")
+
+
+class Charge(Frozen):
+    """What a gateway is asked to charge, and the body that the `http` gateway gets."""
+
+    attempt_id: str
+    invoice_id: str
+    subscription_id: str
+    customer_id: str
+    payment_method_id: str | None
+    amount: int
+    currency: str
+    # Not sent: how long ago it first was, and whether the gateway has ever called it pending.
+    age: timedelta | None = Field(None, exclude=True)
+    acknowledged: bool = Field(False, exclude=True)
 
 
 class FieldFault(Frozen):

@@ -1,6 +1,6 @@
-"""A small merchant application: a banner, a card form, an `http` gateway and a benefits receiver.
+"""A small merchant application: a banner, a card form and a benefits receiver, beside the gateway.
 
-It keeps its books in memory, has one customer and no login. docs/customers.md says how to run it.
+It has one customer and no login. docs/customers.md says how to run it.
 """
 
 import os
@@ -8,47 +8,17 @@ from html import escape
 from typing import Annotated, Any
 from uuid import uuid4
 
-from fastapi import Depends, FastAPI, Form, HTTPException, Request
-from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
-from standardwebhooks import Webhook, WebhookVerificationError
+from fastapi import Form
+from fastapi.responses import HTMLResponse, RedirectResponse
+from gateway import Signed, app
 
 from dunning import AsyncClient, DunningError
 
 SUBSCRIPTION = os.environ.get("EXAMPLE_SUBSCRIPTION", "sub_example")
 DUNNING_URL = os.environ.get("DUNNING_URL", "http://127.0.0.1:8000")
 
-app = FastAPI()
 dunning = AsyncClient(DUNNING_URL)
-signatures = Webhook(os.environ["DUNNING_SIGNING_SECRET"])
-charges: dict[str, dict[str, str]] = {}
 benefits: dict[str, dict[str, Any]] = {}
-
-
-async def verified(request: Request) -> Any:
-    body = await request.body()
-    try:
-        return signatures.verify(body, dict(request.headers), json_parse=bool(body))
-    except WebhookVerificationError:
-        raise HTTPException(401, "bad signature") from None
-
-
-Signed = Annotated[Any, Depends(verified)]
-
-
-@app.post("/charges")
-async def charge(request: Signed) -> dict[str, str]:
-    # A real gateway stores the attempt first, and gives its id to the processor as the key.
-    works = request["payment_method_id"] == "card_good"
-    result = {"status": "succeeded"} if works else {"status": "declined"}
-    return charges.setdefault(request["attempt_id"], result)
-
-
-@app.get("/charges/{attempt_id}")
-async def look_up(attempt_id: str, _: Signed) -> JSONResponse:
-    if attempt_id not in charges:
-        # Naming the attempt shows that this 404 is ours, and not a proxy's.
-        return JSONResponse({"status": "not_found", "attempt_id": attempt_id}, 404)
-    return JSONResponse(charges[attempt_id])
 
 
 @app.post("/benefits")
@@ -98,8 +68,8 @@ async def card_form() -> HTMLResponse:
     # A real portal signs the customer in, and shows its processor's card form.
     return page(
         '<h1>New card</h1><form method="post">'
-        '<button name="card" value="card_bad">A card that is declined</button> '
-        '<button name="card" value="card_good">A card that works</button></form>'
+        '<button name="card" value="pm_declined">A card that is declined</button> '
+        '<button name="card" value="pm_ok">A card that works</button></form>'
     )
 
 

@@ -11,6 +11,12 @@ from tests.support.smtp import running_smtp
 from tests.support.stripe import running_stripe
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "servers" in item.fixturenames:
+            item.add_marker("servers")
+
+
 @pytest.fixture(autouse=True)
 def _clean_environment(monkeypatch):
     """A developer's own settings may name a real gateway."""

@@ -8,18 +8,17 @@ from uuid import uuid4
 
 from temporalio.service import RPCError
 
-from dunning.errors import SetupError
+from dunning.errors import NoAnswerError, SetupError
 from dunning.gateways.protocol import Charge
-from dunning.mail.compose import load_composer
-from dunning.mail.smtp import smtp_mailer
-from dunning.outbound import NoAnswerError
+from dunning.notices.compose import load_composer
+from dunning.notices.smtp import smtp_mailer
 from dunning.rules.times import spell, when
 from dunning.settings import Settings
 from dunning.store import attempts, holds, relay
 from dunning.store.migrate import require_migrated
 from workers import temporal
 from workers.cli import output
-from workers.lifetime import database_of
+from workers.process import database_of
 
 _PATIENCE_SECONDS = 30
 # The relay steps in after a minute, so a timer that is later than this is not being helped.
@@ -146,7 +145,7 @@ async def _answered_lately(settings: Settings) -> str | None:
 async def _stripe_webhook(settings: Settings) -> str:
     from dunning.gateways.stripe.api import StripeApi, StripeError
     from dunning.gateways.stripe.events import NEEDED_EVENTS
-    from dunning.web.gate import STRIPE_WEBHOOK
+    from dunning.web.middleware import STRIPE_WEBHOOK
 
     settings.need("stripe_webhook_secret", "Stripe shows it beside the endpoint")
     try:

@@ -5,8 +5,8 @@ import logging
 from dunning.settings import Settings
 from dunning.store.migrate import migrate, require_migrated
 from workers import temporal
-from workers.lifetime import database_of, until_one_ends
-from workers.schedules import schedule_upkeep
+from workers.process import database_of, until_one_ends
+from workers.schedules import schedule_retention
 from workers.server import listen, running_api
 from workers.worker import running_worker
 from workflows.contract import SEARCH_ATTRIBUTES
@@ -41,7 +41,7 @@ async def prepare(settings: Settings) -> None:
     print(f"Postgres: {'applied ' + ', '.join(applied) if applied else 'up to date'}")
     client = await temporal.connect()
     searchable = await temporal.prepare_namespace(client)
-    await schedule_upkeep(client, settings.task_queue)
+    await schedule_retention(client, settings.task_queue)
     if searchable:
         print(f"Temporal: namespace {client.namespace} is ready")
     else:

@@ -33,5 +33,5 @@ async def schedule(
         await client.get_schedule_handle(name).update(with_our_interval)
 
 
-async def schedule_upkeep(client: Client, task_queue: str) -> None:
+async def schedule_retention(client: Client, task_queue: str) -> None:
     await schedule(client, "Upkeep", "upkeep", task_queue, timedelta(days=1))

@@ -11,12 +11,12 @@ from starlette.types import ASGIApp
 from temporalio.client import Client
 
 from dunning.errors import SetupError
-from dunning.mail.mailbox import Mailbox
+from dunning.notices.mailbox import Mailbox
 from dunning.settings import Settings
 from dunning.store.database import Database
 from dunning.web.app import create_app
 from dunning.web.services import open_services
-from workers.waking import TemporalWaker
+from workers.signaler import TemporalSignaler
 
 
 def listen(host: str, port: int, flag: str = "--port") -> socket.socket:
@@ -62,9 +62,9 @@ async def running_api(
     listener: socket.socket,
     mailbox: Mailbox | None = None,
 ) -> AsyncIterator[asyncio.Task[None]]:
-    waker = TemporalWaker(client, database, settings.task_queue)
+    signaler = TemporalSignaler(client, database, settings.task_queue)
     async with (
-        open_services(settings, database, waker, mailbox) as services,
+        open_services(settings, database, signaler, mailbox) as services,
         serving(create_app(services), listener) as task,
     ):
         yield task

@@ -15,7 +15,7 @@ from dunning.settings import Settings
 from dunning.store import stripe_events
 from dunning.store.database import Database
 from workers.schedules import schedule
-from workers.waking import TemporalWaker
+from workers.signaler import TemporalSignaler
 
 
 @asynccontextmanager
@@ -27,7 +27,7 @@ async def stripe_activities(
         await schedule(
             client, "StripeRepair", "stripe-repair", settings.task_queue, settings.stripe_sync_every
         )
-        waker = TemporalWaker(client, database, settings.task_queue)
-        reconciler = Reconciler(settings, database, api, waker)
+        signaler = TemporalSignaler(client, database, settings.task_queue)
+        reconciler = Reconciler(settings, database, api, signaler)
         sync = Sync(database, api, reconciler, settings.gateway_limit or 10)
         yield StripeActivities(database, api, reconciler, sync)

@@ -11,28 +11,29 @@ from temporalio.worker.workflow_sandbox import SandboxedWorkflowRunner, SandboxR
 
 from activities.charge import ChargeActivities
 from activities.ledger import LedgerActivities
-from activities.upkeep import UpkeepActivities
-from dunning.charging import Charger
+from activities.retention import RetentionActivities
+from dunning.gateways.charger import Charger
 from dunning.gateways.choose import choose_gateway
-from dunning.mail.smtp import Mailer
+from dunning.notices.smtp import Mailer
 from dunning.settings import Settings
 from dunning.store.database import Database
 from dunning.store.ledger import Ledger
-from workers.lanes import Activities, open_lanes
+from workers.destinations import Activities, open_destinations
+from workers.relay import run_relay
+from workers.signaler import TemporalSignaler
 from workers.temporal import SearchAttributeWatch
-from workers.waking import TemporalWaker
 from workflows.contract import queue_for
 from workflows.episode import EpisodeWorkflow
 from workflows.renewal import RenewalWorkflow
+from workflows.retention import RetentionWorkflow
 from workflows.stripe import StripeEventWorkflow, StripeRepairWorkflow
-from workflows.upkeep import UpkeepWorkflow
 
 WORKFLOWS = (
     EpisodeWorkflow,
     RenewalWorkflow,
     StripeEventWorkflow,
     StripeRepairWorkflow,
-    UpkeepWorkflow,
+    RetentionWorkflow,
 )
 
 
@@ -45,13 +46,13 @@ def workflow_runner() -> SandboxedWorkflowRunner:
 
 
 def _workers(
-    settings: Settings, client: Client, own: Activities, outside: dict[str, Activities]
+    settings: Settings, client: Client, own: Activities, external: dict[str, Activities]
 ) -> list[Worker]:
     # Long enough for a charge that is under way to get its answer.
     patience = settings.gateway_timeout + timedelta(seconds=5)
     queues: dict[str, Activities] = {}
-    for lane, activities in outside.items():
-        queues.setdefault(queue_for(settings.task_queue, lane), []).extend(activities)
+    for destination, activities in external.items():
+        queues.setdefault(queue_for(settings.task_queue, destination), []).extend(activities)
     limits = {queue_for(settings.task_queue, "charges"): settings.gateway_limit}
     main = Worker(
         client,
@@ -87,32 +88,36 @@ async def running_worker(
         stack.push_async_callback(gateway.close)
         charger = Charger(database, gateway, settings)
         charges = ChargeActivities(charger, rate_limited=settings.gateway_limit is not None)
-        waker = TemporalWaker(client, database, settings.task_queue)
-        lanes = await open_lanes(settings, database, client, mailer, stack)
+        signaler = TemporalSignaler(client, database, settings.task_queue)
+        destinations = await open_destinations(settings, database, client, mailer, stack)
         watch = SearchAttributeWatch(client)
         await watch.refresh()
-        books = Ledger(database, lanes.activities, lanes.courier)
-        ledger = LedgerActivities(books, lambda: watch.present, charges.must_queue)
+        ledger = LedgerActivities(
+            Ledger(database, destinations.activities),
+            destinations.event_sender,
+            lambda: watch.present,
+            charges.must_queue,
+        )
         own: Activities = [
             ledger.load,
             ledger.commit,
             charges.charge,
-            UpkeepActivities(database, settings.keep_inputs).tidy,
+            RetentionActivities(database, settings.keep_inputs).remove_old,
         ]
-        outside = {"charges": [charges.charge, charges.look_up], **lanes.activities}
-        workers = _workers(settings, client, own, outside)
+        external = {"charges": [charges.charge, charges.look_up], **destinations.activities}
+        workers = _workers(settings, client, own, external)
         polling = [asyncio.create_task(worker.run()) for worker in workers]
-        chores = [
-            asyncio.create_task(waker.run_relay(lanes.activities)),
+        background = [
+            asyncio.create_task(run_relay(database, signaler, destinations.activities)),
             asyncio.create_task(watch.run()),
         ]
         try:
-            yield polling + chores
+            yield polling + background
         finally:
-            for chore in chores:
-                chore.cancel()
+            for task in background:
+                task.cancel()
             alive = [w for w, task in zip(workers, polling, strict=True) if not task.done()]
             stopping = [asyncio.create_task(worker.shutdown()) for worker in alive]
-            await asyncio.gather(*polling, *chores, return_exceptions=True)
+            await asyncio.gather(*polling, *background, return_exceptions=True)
             for task in stopping:
                 task.cancel()

@@ -5,19 +5,26 @@ from temporalio.common import SearchAttributeKey
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import CardUpdated
 from dunning.rules.state import Access, Status
+from dunning.store.outbox import BILLING
 
 STATUS = SearchAttributeKey.for_keyword("DunningStatus")
 CUSTOMER = SearchAttributeKey.for_keyword("DunningCustomer")
 POLICY = SearchAttributeKey.for_keyword("DunningPolicy")
 SEARCH_ATTRIBUTES = (STATUS, CUSTOMER, POLICY)
 
+# The service names a signal after its cause, such as `invoice_paid`. The input is in the ledger by
+# then, and this argument tells such a `card_updated` from one that a person sends.
+STORED = {"stored": True}
+# Somebody is waiting to see what these lead to, so they come as updates, which are quicker.
+URGENT_CAUSES = {"card_updated", "retry"}
 
-def queue_for(base: str, lane: str) -> str:
+
+def queue_for(base: str, destination: str) -> str:
     """Each outside party has a task queue of its own, so a slow one holds up no other."""
-    if lane in {"clock", "own"}:
+    if destination in {"clock", "own"}:
         return base
     # Everything that calls the gateway shares one queue, and so one rate limit.
-    return f"{base}-{'gateway' if lane in {'charges', 'orders'} else lane}"
+    return f"{base}-{'gateway' if destination in {'charges', BILLING} else destination}"
 
 
 class Start(Frozen):

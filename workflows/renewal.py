@@ -9,7 +9,7 @@ with workflow.unsafe.imports_passed_through():
     from activities.renewals import ClockSetting
     from dunning.rules.agenda import Upcoming
     from dunning.rules.times import when
-    from workflows.alarm import Alarm
+    from workflows.timer import Timer
 
 MAX_HISTORY_EVENTS = 150
 
@@ -37,10 +37,10 @@ class RenewalWorkflow:
         """Ring at the time that is set, and return once it has been set anew."""
         assert setting.at is not None
         workflow.set_current_details(f"**{setting.label}** on {when(setting.at)}.")
-        alarm = Alarm()
-        alarm.set(Upcoming(at=setting.at, label=setting.label, why=""))
-        await workflow.wait_condition(lambda: alarm.ringing or self._setting is not setting)
-        alarm.set(None)
+        timer = Timer()
+        timer.set(Upcoming(at=setting.at, label=setting.label, why=""))
+        await workflow.wait_condition(lambda: timer.fired or self._setting is not setting)
+        timer.set(None)
         if self._setting is setting:
             await workflow.execute_activity(
                 "ReportRenewalTime",

@@ -6,9 +6,9 @@ from temporalio import workflow
 from temporalio.common import Priority, RetryPolicy
 
 with workflow.unsafe.imports_passed_through():
-    from activities.pacing import HEARTBEAT_TIMEOUT
+    from activities.heartbeat import HEARTBEAT_TIMEOUT
     from workflows.contract import queue_for
-    from workflows.errands import start_outside
+    from workflows.external import start_external
 
 
 @workflow.defn(name="StripeEvent")
@@ -16,7 +16,7 @@ class StripeEventWorkflow:
     @workflow.run
     async def run(self, event_id: str) -> None:
         # Ahead of scheduled retries, since it may be the payment that makes one needless.
-        await start_outside(
+        await start_external(
             "ReadStripe",
             event_id,
             "charges",

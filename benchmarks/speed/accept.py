@@ -5,7 +5,7 @@ import time
 
 from benchmarks.rig import until
 from benchmarks.speed.bench import CONTENDERS, Bench, failure, names, post_all
-from workers.embedded.children import free_port
+from workers.dev.child_processes import free_port
 
 BURST, RUN = 300, 20_000
 

@@ -7,14 +7,9 @@ from dunning.gateways.http import HttpGateway
 from dunning.gateways.portal import MerchantPortal, Portal
 from dunning.gateways.protocol import Gateway
 from dunning.gateways.sandbox import SandboxGateway
-from dunning.outbound import Caller
 from dunning.settings import Settings
 from dunning.store.database import Database
-
-
-def signed_caller(settings: Settings, timeout: float) -> Caller:
-    secret = settings.signing_secret
-    return Caller(secret.get_secret_value() if secret else None, timeout)
+from dunning.webhooks.signed_client import signed_client
 
 
 def choose_gateway(settings: Settings, database: Database) -> Gateway:
@@ -30,7 +25,7 @@ def choose_gateway(settings: Settings, database: Database) -> Gateway:
 
 def http_gateway(settings: Settings) -> HttpGateway:
     url = settings.need("gateway_url", "the http gateway needs its base address")
-    return HttpGateway(url, signed_caller(settings, settings.gateway_timeout.total_seconds()))
+    return HttpGateway(url, signed_client(settings, settings.gateway_timeout.total_seconds()))
 
 
 @asynccontextmanager

@@ -6,18 +6,19 @@ from typing import Any
 import httpx
 from pydantic import TypeAdapter, ValidationError
 
+from dunning.errors import NoAnswerError
 from dunning.gateways.protocol import Charge, Outcome
-from dunning.outbound import Caller, NoAnswerError, Reply
 from dunning.rules.fields import Code
 from dunning.schemas import WebAddress
+from dunning.webhooks.signed_client import Reply, SignedClient
 
 _CODE: TypeAdapter[str] = TypeAdapter(Code)
 _ADDRESS: TypeAdapter[str] = TypeAdapter(WebAddress)
 
 
 class HttpGateway:
-    def __init__(self, url: str, caller: Caller) -> None:
-        self._base, self._caller = httpx.URL(url), caller
+    def __init__(self, url: str, client: SignedClient) -> None:
+        self._base, self._client = httpx.URL(url), client
 
     def _url(self, path: str) -> httpx.URL:
         return self._base.copy_with(path=self._base.path.rstrip("/") + path)
@@ -25,7 +26,7 @@ class HttpGateway:
     async def charge(self, charge: Charge) -> Outcome:
         key = charge.attempt_id
         try:
-            reply = await self._caller.call(
+            reply = await self._client.call(
                 "POST",
                 self._url("/charges"),
                 key,
@@ -39,7 +40,7 @@ class HttpGateway:
     async def look_up(self, charge: Charge) -> Outcome | None:
         key = charge.attempt_id
         try:
-            reply = await self._caller.call("GET", self._url(f"/charges/{key}"), key)
+            reply = await self._client.call("GET", self._url(f"/charges/{key}"), key)
         except NoAnswerError as error:
             return Outcome(status="unknown", detail=str(error))
         if reply.status != 404:
@@ -51,7 +52,7 @@ class HttpGateway:
         return Outcome(status="missing", detail="a 404 that does not name the attempt")
 
     async def close(self) -> None:
-        await self._caller.close()
+        await self._client.close()
 
 
 def _object(reply: Reply) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Protocol
 import httpx
 
 from dunning.rules.state import Subscription
+from dunning.store import invoices
 from dunning.store.database import Database
 
 
@@ -29,10 +30,4 @@ class MerchantPortal:
         return str(httpx.URL(self._url).copy_merge_params(query)) if self._url else None
 
     async def payment_page(self, state: Subscription) -> str | None:
-        async with self._database.connection() as db:
-            url: str | None = await db.fetchval(
-                "SELECT action_url FROM invoices WHERE id = ANY ($1) AND action_url IS NOT NULL"
-                " ORDER BY array_position($1, id) LIMIT 1",
-                [invoice.id for invoice in state.open_invoices],
-            )
-        return url
+        return await invoices.action_url(self._database, [each.id for each in state.open_invoices])

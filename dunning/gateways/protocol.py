@@ -1,28 +1,15 @@
 """What the rest of the service asks of a gateway."""
 
-from datetime import timedelta
 from typing import Literal, Protocol
 
-from pydantic import Field
-
 from dunning.rules.fields import Frozen
+from dunning.schemas import Charge
 
-
-class Charge(Frozen):
-    attempt_id: str
-    invoice_id: str
-    subscription_id: str
-    customer_id: str
-    payment_method_id: str | None
-    amount: int
-    currency: str
-    # Not sent: how long ago it first was, and whether the gateway has ever called it pending.
-    age: timedelta | None = Field(None, exclude=True)
-    acknowledged: bool = Field(False, exclude=True)
+__all__ = ["Charge", "Gateway", "Outcome"]
 
 
 class Outcome(Frozen):
-    # `stale`: the gateway's books differ from ours, so nothing was charged and nothing will be.
+    # `stale`: the gateway's records differ from ours, so nothing was charged and nothing will be.
     # The difference is in the ledger's inbox by then.
     # `missing`: a look-up was told that there is no such charge, but perhaps only by a proxy.
     status: Literal["succeeded", "declined", "pending", "unknown", "stale", "missing"]

@@ -5,6 +5,7 @@ from datetime import timedelta
 from dunning.gateways.protocol import Charge, Outcome
 from dunning.rules.debits import RETURN_CODES
 from dunning.rules.declines import DECLINES
+from dunning.store import sandbox
 from dunning.store.database import Database
 
 TEST_CARDS = {
@@ -22,7 +23,6 @@ _PENDING_FOR = timedelta(seconds=10)
 
 class SandboxGateway:
     def __init__(self, database: Database) -> None:
-        # Its books are in Postgres so that, like a real processor, it outlives our restarts.
         self._database = database
 
     async def charge(self, charge: Charge) -> Outcome:
@@ -31,24 +31,11 @@ class SandboxGateway:
         code = max(named, key=len, default=None)
         if code is None and "declined" in method:
             code = "generic_decline"
-        async with self._database.connection() as db:
-            if "recovers" in method:
-                tried = await db.fetchval(
-                    "SELECT count(*) FROM sandbox_charges WHERE invoice_id = $1", charge.invoice_id
-                )
-                code = None if tried else "insufficient_funds"
-            first = await db.fetchval(
-                """
-                INSERT INTO sandbox_charges
-                    (attempt_id, invoice_id, amount, decline_code, settles_at)
-                VALUES ($1, $2, $3, $4, now() + $5) ON CONFLICT DO NOTHING RETURNING true
-                """,
-                charge.attempt_id,
-                charge.invoice_id,
-                charge.amount,
-                code,
-                _PENDING_FOR if "pending" in method else timedelta(0),
-            )
+        if "recovers" in method:
+            tried = await sandbox.was_charged(self._database, charge.invoice_id)
+            code = None if tried else "insufficient_funds"
+        pending = _PENDING_FOR if "pending" in method else timedelta(0)
+        first = await sandbox.add(self._database, charge, code, pending)
         if first and "timeout" in method:
             return Outcome(status="unknown", detail="the sandbox lost its answer")
         outcome = await self.look_up(charge)
@@ -56,17 +43,12 @@ class SandboxGateway:
         return outcome
 
     async def look_up(self, charge: Charge) -> Outcome | None:
-        async with self._database.connection() as db:
-            row = await db.fetchrow(
-                "SELECT decline_code, settles_at > now() AS pending"
-                " FROM sandbox_charges WHERE attempt_id = $1",
-                charge.attempt_id,
-            )
-        if row is None:
+        found = await sandbox.find(self._database, charge.attempt_id)
+        if found is None:
             return None
-        if row["pending"]:
+        code, pending = found
+        if pending:
             return Outcome(status="pending")
-        code = row["decline_code"]
         return Outcome(status="declined" if code else "succeeded", decline_code=code)
 
     async def close(self) -> None:

@@ -2,8 +2,8 @@
 
 from datetime import timedelta
 
-from dunning.charging import answer_of, lease_of
 from dunning.errors import ConflictError, NotFoundError, SetupError
+from dunning.gateways.charger import answer_of, lease_of
 from dunning.gateways.choose import choose_gateway
 from dunning.gateways.protocol import Charge, Outcome
 from dunning.rules.inputs import Answer, AttemptSettled, Settlement, settled_as

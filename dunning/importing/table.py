@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from dunning.errors import SetupError
-from dunning.files import marked_encoding, read_bytes
+from dunning.settings.files import marked_encoding, read_bytes
 
 MAX_BYTES = 50 * 1024 * 1024
 MAX_ROWS = 200_000

@@ -51,12 +51,12 @@ def take_answer(step: Step, answer: Answer) -> None:
         _declined(step, attempt, answer)
 
 
-def attempt_settled(step: Step, news: AttemptSettled) -> None:
+def attempt_settled(step: Step, report: AttemptSettled) -> None:
     attempt = step.state.attempt
-    if attempt is None or attempt.id != news.answer.attempt_id:
+    if attempt is None or attempt.id != report.answer.attempt_id:
         raise RefusedError("the attempt is already closed")
     step.note("lever", "The open charge was settled by hand.", "settle", **attempt.about)
-    take_answer(step, news.answer)
+    take_answer(step, report.answer)
 
 
 def _count_retry(step: Step, round_: Round | None) -> None:

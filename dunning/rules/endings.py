@@ -24,7 +24,7 @@ def cancel(step: Step, why: str, access: Access | None = None) -> None:
         # An invoice that the gateway could not charge is still money that a person may collect.
         unqueue_all(step, "The subscription is canceled.", but={"unpayable"})
         step.owe_notice("ended")
-        step.order("cancel")
+        step.tell_billing("cancel")
     step.set_status("canceled", why, access)
 
 
@@ -84,13 +84,13 @@ def end_if_due(step: Step) -> None:
 
 
 def _may_end(step: Step) -> bool:
-    """Where the books are elsewhere, news of a payment may be late or lost, so we ask first."""
+    """Where another system bills, word of a payment may be late or lost, so we ask first."""
     episode = step.episode
     if step.confirmed or not episode.billed_elsewhere:
         return True
     if episode.ask_again_at is None:
         episode.ask_again_at = step.now + _ASK_EVERY
-        step.order("confirm")
+        step.tell_billing("confirm")
         step.note("check", "Before it ends, the billing system is asked whether it is still owed.")
     return False
 

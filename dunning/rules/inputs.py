@@ -222,7 +222,7 @@ class DatabaseRewound(Frozen):
     clock_settings: int
 
 
-InvoiceNews = InvoicePaid | InvoiceVoided | InvoiceCredited | InvoiceRestated | InvoiceReversed
+InvoiceReport = InvoicePaid | InvoiceVoided | InvoiceCredited | InvoiceRestated | InvoiceReversed
 Lever = (
     Retry
     | Cancel
@@ -247,7 +247,7 @@ Command = (
     | Release
     | AttemptSettled
     | DatabaseRewound
-    | InvoiceNews
+    | InvoiceReport
     | Lever
 )
 

@@ -8,11 +8,11 @@ from dunning.rules.queueing import queue_invoice
 from dunning.rules.state import Method
 from dunning.rules.step import Step
 
-# Renewals are a day apart at least. News of a payment that is closer may only have been slow.
+# Renewals are at least a day apart. A payment that is closer may only have been reported late.
 _SHORTEST_PERIOD = timedelta(days=1)
 
 
-def take_earlier_news(step: Step, failed_at: datetime) -> None:
+def take_earlier_payment(step: Step, failed_at: datetime) -> None:
     """A failure may be reported late, after word of the renewal that followed it."""
     renewed_at = step.state.renewed_at
     if renewed_at and renewed_at >= failed_at + _SHORTEST_PERIOD:

@@ -72,7 +72,7 @@ def cancel(step: Step, lever: Cancel) -> None:
     at = max(lever.at or (cycle.period_end if cycle else step.now), step.now)
     step.state.cancel_at, step.state.billing_cancels = at, step.from_billing
     if at > step.now:
-        step.order("cancel_at", at=at)
+        step.tell_billing("cancel_at", at=at)
     step.note("lever", f"The subscription is set to be canceled on {when(at)}.", "cancel")
 
 
@@ -81,7 +81,7 @@ def uncancel(step: Step, _: Uncancel) -> None:
     if step.state.cancel_at is None:
         raise RefusedError("no cancellation is pending")
     step.state.cancel_at = None
-    step.order("cancel_at")
+    step.tell_billing("cancel_at")
     step.note("lever", "The pending cancellation was withdrawn.", "uncancel")
 
 

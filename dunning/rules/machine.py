@@ -19,12 +19,12 @@ from dunning.rules.step import RefusedError, Step
 from dunning.rules.times import when
 
 
-def _invoice_paid(step: Step, news: InvoicePaid) -> None:
+def _invoice_paid(step: Step, report: InvoicePaid) -> None:
     attempt = step.state.attempt
-    if attempt and (attempt.id, attempt.invoice_id) == (news.attempt_id, news.invoice_id):
+    if attempt and (attempt.id, attempt.invoice_id) == (report.attempt_id, report.invoice_id):
         take_answer(step, Answer(attempt_id=attempt.id, status="succeeded"))
     else:
-        payments.invoice_paid(step, news)
+        payments.invoice_paid(step, report)
 
 
 _HANDLERS: dict[str, Callable[[Step, Any], None]] = {

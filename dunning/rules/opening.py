@@ -65,7 +65,7 @@ def renewal_failed(step: Step, failure: RenewalFailed) -> None:
     invoice.failed_at, invoice.period = failed_at, failure.period
     failure = failure.model_copy(update={"amount": invoice.amount_due, "failed_at": failed_at})
     fall_due(step, invoice, failure, partial(_judge_method, step, invoice, failure))
-    later_renewals.take_earlier_news(step, failed_at)
+    later_renewals.take_earlier_payment(step, failed_at)
 
 
 def our_renewal_failed(

@@ -30,58 +30,58 @@ def collect(step: Step, attempt: Attempt) -> None:
         later_renewals.take_payment(step, invoice.failed_at or step.now, None)
 
 
-def invoice_paid(step: Step, news: InvoicePaid) -> None:
-    invoice, at = step.state.invoice(news.invoice_id), news.at or step.now
-    if invoice and _is_recorded(invoice, news):
+def invoice_paid(step: Step, report: InvoicePaid) -> None:
+    invoice, at = step.state.invoice(report.invoice_id), report.at or step.now
+    if invoice and _is_recorded(invoice, report):
         raise RepeatError(f"this payment of invoice {invoice.id} is already recorded")
     if invoice is None or (invoice.status == "paid" and not invoice.currency):
-        _paid_without_failure(step, invoice, news, at)
-        if news.renewal and invoice is None:
+        _paid_without_failure(step, invoice, report, at)
+        if report.renewal and invoice is None:
             step.state.renewed_at = at
             # Its own date is not known, and a renewal that we have not heard of is the latest.
             dates = [each.failed_at or at for each in step.state.open_invoices]
-            later_renewals.take_payment(step, max([at, *dates]), news.method)
+            later_renewals.take_payment(step, max([at, *dates]), report.method)
         return
 
     owed, due = invoice.owing, invoice.amount_due
-    amount = news.amount or (due if owed else None)
-    if news.attempt_id:
-        invoice.paid_by_attempt = invoice.paid_by_attempt or news.attempt_id
+    amount = report.amount or (due if owed else None)
+    if report.attempt_id:
+        invoice.paid_by_attempt = invoice.paid_by_attempt or report.attempt_id
     elif not owed or (amount or 0) >= due:
         invoice.reported_paid = True
-    if owed and not news.attempt_id and any(not each.attempt_id for each in invoice.reversals):
+    if owed and not report.attempt_id and any(not each.attempt_id for each in invoice.reversals):
         why = "It is reported as paid after such a payment went back. Check that this one is new."
         step.flag("reversal", why, invoice_id=invoice.id, amount=amount, currency=invoice.currency)
     if owed and amount:
         # Or the billing system would go on asking for the part that has been paid.
         action, part = ("paid", 0) if amount >= due else ("credit", amount)
-        step.order(action, invoice_id=invoice.id, amount=part)
-    payment = Payment(at=at, amount=amount or invoice.amount or 0, attempt_id=news.attempt_id)
+        step.tell_billing(action, invoice_id=invoice.id, amount=part)
+    payment = Payment(at=at, amount=amount or invoice.amount or 0, attempt_id=report.attempt_id)
     _book(step, invoice, payment, "payment", stated=amount is not None)
-    if owed and not invoice.owing and (news.renewal or step.state.all_queued):
-        later_renewals.take_payment(step, invoice.failed_at or at, news.method)
+    if owed and not invoice.owing and (report.renewal or step.state.all_queued):
+        later_renewals.take_payment(step, invoice.failed_at or at, report.method)
 
 
-def _is_recorded(invoice: Invoice, news: InvoicePaid) -> bool:
+def _is_recorded(invoice: Invoice, report: InvoicePaid) -> bool:
     """Two equal instalments are two payments. Only the one that settled it cannot come twice."""
-    if news.attempt_id:
+    if report.attempt_id:
         known = {invoice.paid_by_attempt, *(payment.attempt_id for payment in invoice.payments)}
-        return news.attempt_id in known
+        return report.attempt_id in known
     reported = [payment.amount for payment in invoice.payments if not payment.attempt_id]
     return invoice.reported_paid and (
-        news.amount is None or reported[-1:] in ([], [0], [news.amount])
+        report.amount is None or reported[-1:] in ([], [0], [report.amount])
     )
 
 
 def _paid_without_failure(
-    step: Step, invoice: Invoice | None, news: InvoicePaid, at: datetime
+    step: Step, invoice: Invoice | None, report: InvoicePaid, at: datetime
 ) -> None:
     """Whether it paid everything shows only if a failure is reported, with the amount."""
     if invoice is None:
-        invoice = Invoice(id=news.invoice_id, status="paid")
+        invoice = Invoice(id=report.invoice_id, status="paid")
         step.state.invoices.append(invoice)
-    invoice.reported_paid |= news.amount is None
-    invoice.payments.append(Payment(at=at, amount=news.amount or 0, attempt_id=news.attempt_id))
+    invoice.reported_paid |= report.amount is None
+    invoice.payments.append(Payment(at=at, amount=report.amount or 0, attempt_id=report.attempt_id))
     step.note("invoice", "Paid, with no failure known.", "paid", invoice_id=invoice.id)
     if step.state.status == "canceled":
         why = "A payment landed after the subscription was canceled."

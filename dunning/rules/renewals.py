@@ -54,9 +54,9 @@ def move_renewal(step: Step, lever: MoveRenewal) -> None:
     step.note("lever", why, "move_renewal")
 
 
-def tick(step: Step, news: Tick) -> None:
+def tick(step: Step, report: Tick) -> None:
     if cycle := step.state.cycle:
-        cycle.reached = max(news.at, cycle.reached or news.at)
+        cycle.reached = max(report.at, cycle.reached or report.at)
 
 
 def _has_lapsed(state: Subscription) -> bool:

@@ -11,7 +11,7 @@ _IGNORED_KEPT = 20
 
 
 def learn_amount(step: Step, invoice: Invoice, failure: RenewalFailed) -> None:
-    """News of a payment or a void came first, and the failure says what the invoice is for."""
+    """A payment or a void was reported first, and the failure says what the invoice is for."""
     invoice.amount, invoice.currency = failure.amount, failure.currency
     for payment in invoice.payments:
         payment.amount = payment.amount or max(failure.amount - invoice.received, 0)
@@ -25,7 +25,7 @@ def learn_amount(step: Step, invoice: Invoice, failure: RenewalFailed) -> None:
 def judge_repeat(
     step: Step, invoice: Invoice, failure: RenewalFailed, *, first: bool
 ) -> RefusedError:
-    """Why nothing changes. `first` is for a failure that other news of the invoice overtook."""
+    """Why nothing changes. `first` is for a failure that another report overtook."""
     paid_at = max((payment.at for payment in invoice.payments if payment.amount), default=None)
     if invoice.status == "paid" and failure.dated and paid_at and failure.failed_at > paid_at:
         what = f"invoice {invoice.id} is reported as failed after it was paid on {when(paid_at)}"

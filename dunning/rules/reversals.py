@@ -19,94 +19,96 @@ from dunning.rules.state import Invoice, Method, Payment, Reversal
 from dunning.rules.step import Correction, RefusedError, RepeatError, Step
 
 
-def invoice_reversed(step: Step, news: InvoiceReversed) -> None:
-    state, invoice = step.state, step.state.invoice(news.invoice_id)
+def invoice_reversed(step: Step, report: InvoiceReversed) -> None:
+    state, invoice = step.state, step.state.invoice(report.invoice_id)
     if invoice is None or not invoice.currency:
         raise RefusedError(
-            f"invoice {news.invoice_id} has no known amount; report its failure first"
+            f"invoice {report.invoice_id} has no known amount; report its failure first"
         )
-    _refuse_repeat(step, invoice, news)
+    _refuse_repeat(step, invoice, report)
     attempt = state.attempt if state.attempt and state.attempt.invoice_id == invoice.id else None
-    if attempt and attempt.id == news.attempt_id and (news.amount or 0) <= attempt.amount:
+    if attempt and attempt.id == report.attempt_id and (report.amount or 0) <= attempt.amount:
         # Word that it came back has overtaken word that it arrived.
         take_answer(step, Answer(attempt_id=attempt.id, status="succeeded"))
     payments = [
         payment
         for payment in reversed(invoice.payments)
-        if payment.amount and news.attempt_id in (None, payment.attempt_id)
+        if payment.amount and report.attempt_id in (None, payment.attempt_id)
     ]
-    if not payments and attempt and not news.attempt_id:
+    if not payments and attempt and not report.attempt_id:
         what = f"invoice {invoice.id} is reported as reversed while its charge is still open"
         advice = f"If it was that charge, report it again with the attempt id {attempt.id}."
         raise contradiction(step, invoice, "reversal", attempt.id, what, advice)
     if not payments:
-        named = f" by attempt {news.attempt_id}" if news.attempt_id else ""
+        named = f" by attempt {report.attempt_id}" if report.attempt_id else ""
         raise RefusedError(f"invoice {invoice.id} holds no payment{named}")
-    amount, held = news.amount or payments[0].amount, sum(payment.amount for payment in payments)
+    amount, held = report.amount or payments[0].amount, sum(payment.amount for payment in payments)
     if amount > held:
         raise RefusedError(f"amount: only {money(held, invoice.currency)} was paid")
 
-    why = f"{money(amount, invoice.currency)} went back ({news.decline_code or 'no reason given'})."
+    why = (
+        f"{money(amount, invoice.currency)} went back ({report.decline_code or 'no reason given'})."
+    )
     about = {
         "invoice_id": invoice.id,
         "attempt_id": payments[0].attempt_id,
         "amount": amount,
         "currency": invoice.currency,
     }
-    step.note("reversal", why, news.decline_code, **about)
-    owed = _take_back(step, invoice, payments, amount, news)
+    step.note("reversal", why, report.decline_code, **about)
+    owed = _take_back(step, invoice, payments, amount, report)
     if owed and (obstacle := _why_not_chased(step, invoice, payments[0])):
         _correct_episodes(step, invoice, owed, moves=False)
         step.flag("reversal", f"{why} It is not chased, since {obstacle}.", **about)
     elif owed:
         _correct_episodes(step, invoice, owed, moves=True)
-        _owe_again(step, invoice, payments[0], owed, news)
+        _owe_again(step, invoice, payments[0], owed, report)
     else:
         reason = (
             "It is recorded as paid twice, so nothing is owed. If it was paid only once, or has "
             "been refunded, report the reversal again with a later time."
         )
         step.flag("reversal", f"{why} {reason}", **about)
-    step.emit("invoice.payment_reversed", why, decline_code=news.decline_code, **about)
+    step.emit("invoice.payment_reversed", why, decline_code=report.decline_code, **about)
     announce_invoice(step, invoice, why)
 
 
-def _refuse_repeat(step: Step, invoice: Invoice, news: InvoiceReversed) -> None:
+def _refuse_repeat(step: Step, invoice: Invoice, report: InvoiceReversed) -> None:
     """To take a late copy for a second return would collect the invoice twice."""
-    earlier = [each for each in invoice.reversals if news.attempt_id in (None, each.attempt_id)]
+    earlier = [each for each in invoice.reversals if report.attempt_id in (None, each.attempt_id)]
     if not earlier:
         return
     repeat = RepeatError(f"this reversal of invoice {invoice.id} is already recorded")
     alike = any(
-        each.decline_code == news.decline_code
-        and news.amount in (None, each.amount)
-        and not (news.dated and news.at > each.at)
+        each.decline_code == report.decline_code
+        and report.amount in (None, each.amount)
+        and not (report.dated and report.at > each.at)
         for each in earlier
     )
-    paid_since = [] if news.attempt_id else invoice.payments[earlier[-1].payments :]
-    if alike and (news.dated or not paid_since):
+    paid_since = [] if report.attempt_id else invoice.payments[earlier[-1].payments :]
+    if alike and (report.dated or not paid_since):
         raise repeat
-    if paid_since and not (news.dated and news.at > paid_since[-1].at):
+    if paid_since and not (report.dated and report.at > paid_since[-1].at):
         what = f"invoice {invoice.id} was paid again after a reversal, which this may repeat"
         advice = "If the new payment went back too, report that with its attempt id or its time."
         raise contradiction(step, invoice, "reversal", str(len(invoice.payments)), what, advice)
     attempt = step.state.attempt
-    charging = attempt and attempt.invoice_id == invoice.id and not news.attempt_id
-    named = (each for each in invoice.payments if news.attempt_id in (None, each.attempt_id))
+    charging = attempt and attempt.invoice_id == invoice.id and not report.attempt_id
+    named = (each for each in invoice.payments if report.attempt_id in (None, each.attempt_id))
     if not charging and not any(payment.amount for payment in named):
         raise repeat
 
 
 def _take_back(
-    step: Step, invoice: Invoice, payments: list[Payment], amount: int, news: InvoiceReversed
+    step: Step, invoice: Invoice, payments: list[Payment], amount: int, report: InvoiceReversed
 ) -> int:
     """Returns how much of it had been owed. A surplus goes back first."""
     invoice.reversals.append(
         Reversal(
-            at=news.at,
+            at=report.at,
             amount=amount,
             attempt_id=payments[0].attempt_id,
-            decline_code=news.decline_code,
+            decline_code=report.decline_code,
             payments=len(invoice.payments),
         )
     )
@@ -158,9 +160,9 @@ def _correct_episodes(step: Step, invoice: Invoice, amount: int, *, moves: bool)
 
 
 def _owe_again(
-    step: Step, invoice: Invoice, payment: Payment, amount: int, news: InvoiceReversed
+    step: Step, invoice: Invoice, payment: Payment, amount: int, report: InvoiceReversed
 ) -> None:
-    state, at = step.state, min(news.at, step.now)
+    state, at = step.state, min(report.at, step.now)
     assert state.customer_id is not None
     invoice.status, invoice.amount_due = "open", invoice.amount_due + amount
     invoice.failed_at = invoice.failed_at or at
@@ -172,17 +174,17 @@ def _owe_again(
         amount=amount,
         currency=invoice.currency,
         failed_at=at,
-        policy=state.cycle.policy if state.cycle else news.policy,
-        timezone=news.timezone,
-        decline_code=news.decline_code,
+        policy=state.cycle.policy if state.cycle else report.policy,
+        timezone=report.timezone,
+        decline_code=report.decline_code,
     )
 
     def judge(*, opens: bool) -> bool:
         if opens:
             state.block = standing_block(state)
-        step.episode.billed_elsewhere |= news.stays_paid
-        blocked = _judge_reason(step, invoice, payment, news)
-        if news.stays_paid and not invoice.queued:
+        step.episode.billed_elsewhere |= report.stays_paid
+        blocked = _judge_reason(step, invoice, payment, report)
+        if report.stays_paid and not invoice.queued:
             why = (
                 f"Invoice {invoice.id} stays paid in the billing system. Bill it anew, or void it."
             )
@@ -192,15 +194,17 @@ def _owe_again(
     fall_due(step, invoice, failure, judge, "is owed again")
 
 
-def _judge_reason(step: Step, invoice: Invoice, payment: Payment, news: InvoiceReversed) -> bool:
+def _judge_reason(step: Step, invoice: Invoice, payment: Payment, report: InvoiceReversed) -> bool:
     """Only a reason that is known to be harmless lets the schedule charge it again."""
-    state, code = step.state, news.decline_code
+    state, code = step.state, report.decline_code
     kind, current = class_of(state, code), payment.method_id in (None, state.method.id)
     overridden = step.episode.policy.declines.get(code or "") == "soft"
     if kind == "outage" or (
         kind == "soft" and (overridden or lacks_funds(code, state.method.kind))
     ):
-        return current and take_decline(step, Decline(invoice, code, None, min(news.at, step.now)))
+        return current and take_decline(
+            step, Decline(invoice, code, None, min(report.at, step.now))
+        )
     why = (
         f"A payment of invoice {invoice.id} went back ({code or 'no reason given'}). "
         "It is charged again only after a new payment method is given."

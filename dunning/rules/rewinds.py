@@ -20,23 +20,23 @@ def rewound_from(state: Subscription) -> DatabaseRewound:
     )
 
 
-def database_rewound(step: Step, news: DatabaseRewound) -> None:
-    state, attempt = step.state, news.attempt
+def database_rewound(step: Step, report: DatabaseRewound) -> None:
+    state, attempt = step.state, report.attempt
     # Receivers and the renewal clock pass over numbers that they have seen.
-    state.sequence = max(state.sequence, news.sequence)
-    state.notices = max(state.notices, news.notices)
-    state.clock_settings = max(state.clock_settings, news.clock_settings)
+    state.sequence = max(state.sequence, report.sequence)
+    state.notices = max(state.notices, report.notices)
+    state.clock_settings = max(state.clock_settings, report.clock_settings)
     why = "The database lost this subscription's latest steps. Send its recent inputs again."
-    invoice = state.invoice(news.invoice_id or "")
-    if attempt and invoice and invoice.attempts < news.attempts:
-        invoice.attempts = news.attempts
+    invoice = state.invoice(report.invoice_id or "")
+    if attempt and invoice and invoice.attempts < report.attempts:
+        invoice.attempts = report.attempts
         # Whatever the gateway says of it, it says nothing of a method that it did not charge.
         version = state.card_version if attempt.method_id == state.method.id else -1
         lost = {"phase": "unknown", "card_version": version, "flagged": False}
         state.lost_attempt = attempt.model_copy(update=lost)
     elif attempt and not invoice:
         why += f" Charge {attempt.id} of invoice {attempt.invoice_id} may have been made."
-    settled = any(each.amount_due > news.owed.get(each.id, 0) for each in state.open_invoices)
+    settled = any(each.amount_due > report.owed.get(each.id, 0) for each in state.open_invoices)
     if settled and state.in_arrears and not state.paused:
         step.episode.paused_at = step.now
         why += " It is paused until you resume it, since a payment, credit or cancellation is lost."

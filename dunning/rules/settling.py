@@ -9,27 +9,27 @@ from dunning.rules.state import Invoice, Money
 from dunning.rules.step import RefusedError, RepeatError, Step
 
 
-def invoice_voided(step: Step, news: InvoiceVoided) -> None:
-    known = step.state.invoice(news.invoice_id)
+def invoice_voided(step: Step, report: InvoiceVoided) -> None:
+    known = step.state.invoice(report.invoice_id)
     if known and known.status == "void":
         raise RepeatError(f"invoice {known.id} is already void")
     if known is None:
-        known = Invoice(id=news.invoice_id)
+        known = Invoice(id=report.invoice_id)
         step.state.invoices.append(known)
     # Until a failure gives its amount, what was paid of it may be only a part.
     if not known.currency and not known.reported_paid:
         known.status = "void"
-        step.note("invoice", "Voided, with no failure known.", "void", invoice_id=news.invoice_id)
+        step.note("invoice", "Voided, with no failure known.", "void", invoice_id=report.invoice_id)
         return
-    invoice = _open_invoice(step, news.invoice_id)
+    invoice = _open_invoice(step, report.invoice_id)
     invoice.status = "void"
-    step.order("void", invoice_id=invoice.id)
+    step.tell_billing("void", invoice_id=invoice.id)
     _forgive(step, invoice, invoice.amount_due, "void", "The invoice was voided.")
 
 
-def invoice_credited(step: Step, news: InvoiceCredited) -> None:
-    invoice = _open_invoice(step, news.invoice_id)
-    amount = min(news.amount, invoice.amount_due)
+def invoice_credited(step: Step, report: InvoiceCredited) -> None:
+    invoice = _open_invoice(step, report.invoice_id)
+    amount = min(report.amount, invoice.amount_due)
     left = money(invoice.amount_due - amount, invoice.currency)
     credit(
         step, invoice, amount, f"{money(amount, invoice.currency)} was credited, leaving {left}."
@@ -37,19 +37,19 @@ def invoice_credited(step: Step, news: InvoiceCredited) -> None:
 
 
 def credit(step: Step, invoice: Invoice, amount: int, why: str) -> None:
-    step.order("credit", invoice_id=invoice.id, amount=amount)
+    step.tell_billing("credit", invoice_id=invoice.id, amount=amount)
     if amount == invoice.amount_due:
         invoice.status = "credited"
     _forgive(step, invoice, amount, "credit", why)
 
 
-def invoice_restated(step: Step, news: InvoiceRestated) -> None:
-    invoice = _open_invoice(step, news.invoice_id)
-    lower = invoice.amount_due - news.amount_due
+def invoice_restated(step: Step, report: InvoiceRestated) -> None:
+    invoice = _open_invoice(step, report.invoice_id)
+    lower = invoice.amount_due - report.amount_due
     if lower > 0:
         invoice_credited(step, InvoiceCredited(invoice_id=invoice.id, amount=lower))
     elif lower < 0:
-        why = f"A credit was taken back, leaving {money(news.amount_due, invoice.currency)}."
+        why = f"A credit was taken back, leaving {money(report.amount_due, invoice.currency)}."
         _forgive(step, invoice, lower, "credit", why)
     else:
         raise RefusedError(f"that is what is already due on invoice {invoice.id}")

@@ -72,7 +72,7 @@ class Invoice(BaseModel):
     amount: int | None = None
     amount_due: int = 0
     currency: str = ""
-    # None when news of a payment or a void came before any failure.
+    # None when a payment or a void was reported before any failure.
     failed_at: datetime | None = None
     attempts: int = 0
     paid_by_attempt: str | None = None
@@ -160,7 +160,7 @@ class Episode(BaseModel):
     ended_by_decline: bool = False
     exhausted: bool = False
     cancel_unpaid_at: datetime | None = None
-    # A billing system with books of its own is asked before an automatic ending; until it answers,
+    # A billing system such as Stripe is asked before an automatic ending; until it answers,
     # this is when to ask again.
     billed_elsewhere: bool = False
     ask_again_at: datetime | None = None
@@ -276,6 +276,7 @@ class Subscription(BaseModel):
 
     sequence: int = 0
     access_sequence: int = 0
+    # How many updates the billing system has been sent, under its stored name.
     orders: int = 0
     clock_settings: int = 0
 

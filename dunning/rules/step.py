@@ -68,8 +68,8 @@ class Entry(Frozen):
     data: dict[str, Any] | None = None
 
 
-class Order(Frozen):
-    """A decision of ours that a billing system with books of its own must follow."""
+class BillingUpdate(Frozen):
+    """A decision of ours that a billing system such as Stripe must follow."""
 
     number: int
     action: Literal["cancel", "cancel_at", "void", "credit", "paid", "confirm"]
@@ -90,7 +90,7 @@ class Step(BaseModel):
     now: datetime
     state: Subscription
     entries: list[Entry] = []
-    orders: list[Order] = []
+    billing_updates: list[BillingUpdate] = []
     input_ids: list[int] = []
     closed_attempts: list[Answer] = []
     clock_set: bool = False
@@ -139,11 +139,11 @@ class Step(BaseModel):
         }
         self.note("event", why, event, data=data | extra)
 
-    def order(self, action: str, **about: Any) -> None:
+    def tell_billing(self, action: str, **about: Any) -> None:
         if self.state.ours and not self.from_billing:
             self.state.orders += 1
             fields = {"number": self.state.orders, "action": action, **about}
-            self.orders.append(Order.model_validate(fields))
+            self.billing_updates.append(BillingUpdate.model_validate(fields))
 
     def owe_notice(self, notice: Notice) -> None:
         state = self.state

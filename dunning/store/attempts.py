@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from dunning.errors import ConflictError
-from dunning.gateways.protocol import Charge
 from dunning.rules import limits
 from dunning.rules.attempts import why_unwanted
 from dunning.rules.inputs import Answer
+from dunning.schemas import Charge
 from dunning.store import snapshots
 from dunning.store.database import Connection, Database
 
@@ -238,4 +238,17 @@ async def answered_lately(database: Database) -> str | None:
             ORDER BY last_sent_at DESC LIMIT 1
             """
         )
+    return found
+
+
+async def sent_for(db: Connection, invoice_id: str, *, but: str | None) -> str | None:
+    """The attempt of ours that may be what paid an invoice."""
+    found: str | None = await db.fetchval(
+        """
+        SELECT id FROM attempts WHERE invoice_id = $1 AND status IN ('open', 'succeeded')
+            AND first_sent_at IS NOT NULL AND id IS DISTINCT FROM $2
+        """,
+        invoice_id,
+        but,
+    )
     return found

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from dunning.errors import NotFoundError
 from dunning.rules.fields import Frozen
-from dunning.rules.inputs import Revoke
+from dunning.rules.inputs import CardUpdated, Revoke
+from dunning.rules.state import Method
 from dunning.schemas import Customer
 from dunning.store import snapshots
 from dunning.store.database import Connection, Database
@@ -44,6 +45,56 @@ async def refresh(db: Connection, customer: Customer) -> None:
     )
 
 
+async def save(
+    intake: Intake, customer: Customer, subscription_id: str
+) -> tuple[str | None, CardUpdated | None]:
+    """An erased customer's details come back only with a subscription that is new."""
+    row = await intake.db.fetchrow(
+        """
+        INSERT INTO customers AS old (id, email, name, locale, timezone)
+        VALUES ($1, $2, $3, $4, $5)
+        ON CONFLICT (id) DO UPDATE SET
+            email = coalesce($2, old.email), name = coalesce($3, old.name),
+            locale = coalesce($4, old.locale), timezone = coalesce($5, old.timezone),
+            erased = false
+        WHERE NOT (old.erased AND EXISTS (SELECT FROM subscriptions WHERE id = $6))
+        RETURNING timezone, card_update
+        """,
+        customer.id,
+        customer.email,
+        customer.name,
+        customer.locale,
+        customer.timezone,
+        subscription_id,
+    )
+    if row is None:
+        return None, None
+    update = row["card_update"]
+    return row["timezone"], CardUpdated.model_validate_json(update) if update else None
+
+
+async def update_card(intake: Intake, customer_id: str, method: Method | None) -> None:
+    update = CardUpdated(at=intake.now, method=method)
+    await intake.db.execute(
+        """
+        INSERT INTO customers (id, card_update) VALUES ($1, $2)
+        ON CONFLICT (id) DO UPDATE SET card_update = excluded.card_update
+        """,
+        customer_id,
+        update.model_dump_json(),
+    )
+    for subscription_id, status in await _subscriptions_of(intake, customer_id):
+        if status != "canceled":
+            await intake.fact(subscription_id, update)
+    # It is kept for the customer's next failure, even if no subscription can use it now.
+    intake.ignored, intake.why = False, None
+
+
+async def _subscriptions_of(intake: Intake, customer_id: str) -> list[tuple[str, str]]:
+    select = "SELECT id, status FROM subscriptions WHERE customer_id = $1 ORDER BY id"
+    return [(row["id"], row["status"]) for row in await intake.db.fetch(select, customer_id)]
+
+
 async def erase(intake: Intake, customer_id: str) -> None:
     """Cancel everything and forget who it was. Ids, amounts and decisions stay."""
     found = await intake.db.fetchval(
@@ -57,7 +108,7 @@ async def erase(intake: Intake, customer_id: str) -> None:
     )
     if not found:
         raise NotFoundError(f"no customer {customer_id} is known")
-    ids = [id_ for id_, _ in await intake.subscriptions_of(customer_id)]
+    ids = [id_ for id_, _ in await _subscriptions_of(intake, customer_id)]
     for subscription_id in ids:
         await snapshots.lock(intake.db, subscription_id)
         # Operators' notes and payment links can name the customer too.

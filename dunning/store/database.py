@@ -46,6 +46,10 @@ class Database:
         except _AWAY as error:
             raise UnavailableError(str(error) or type(error).__name__) from error
 
+    async def ping(self) -> None:
+        async with self.connection() as connection:
+            await connection.execute("SELECT 1")
+
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Connection]:
         async with self.connection() as connection, connection.transaction():

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import asyncpg
 
-from dunning.report import LAST_DAY, Tally
+from dunning.rules.report import LAST_DAY, Tally
 from dunning.store.database import Database
 
 

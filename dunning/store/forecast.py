@@ -12,7 +12,7 @@ from dunning.rules.state import Subscription
 from dunning.rules.step import RefusedError
 from dunning.schemas import Forecast, RenewalFailure, policy_for
 from dunning.store.database import Database
-from dunning.store.intake import command_of
+from dunning.store.failures import command_of
 
 
 async def forecast(

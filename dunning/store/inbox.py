@@ -59,7 +59,7 @@ async def store(
     return stored
 
 
-async def adopt_early_news(db: Connection, subscription_id: str, invoice_id: str) -> bool:
+async def adopt_early_reports(db: Connection, subscription_id: str, invoice_id: str) -> bool:
     """Move what was reported of an invoice before it was known into its subscription's inbox."""
     adopted = await db.fetchval(
         """
@@ -90,10 +90,10 @@ async def record_if_quiet(db: Connection, snapshot: Snapshot, now: datetime) -> 
         return False
     step = advance(snapshot.state, snapshot.inputs, now)
     sends = (
-        step.orders
+        step.billing_updates
         or step.clock_set
         or any(entry.kind in {"event", "notice"} for entry in step.entries)
     )
     if sends or not at_rest(step.state):
         return False
-    return await steps.write(db, step, snapshot.version, lanes=(), acts=False) is not None
+    return await steps.write(db, step, snapshot.version, destinations=(), acts=False) is not None

@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping
 from datetime import timedelta
 from functools import partial
 
-from dunning.courier import Courier
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import CardUpdated, DatabaseRewound
 from dunning.rules.step import Step
@@ -39,10 +38,8 @@ class Proposal(Frozen):
 
 
 class Ledger:
-    def __init__(
-        self, database: Database, lanes: Collection[str], courier: Courier | None = None
-    ) -> None:
-        self._database, self._lanes, self._courier = database, lanes, courier
+    def __init__(self, database: Database, destinations: Collection[str]) -> None:
+        self._database, self._destinations = database, destinations
 
     async def commit(self, proposal: Proposal) -> tuple[bool, Snapshot]:
         """Write the step unless it is out of date, which makes a repeat harmless."""
@@ -53,24 +50,23 @@ class Ledger:
                 # It may have been refused for a hold, which it then hears of as an input.
                 await holds.tell(db, subscription_id)
             snapshot = (
-                self._own_lanes(written) if written else await self._snapshot(db, subscription_id)
+                self._own_destinations(written)
+                if written
+                else await self._snapshot(db, subscription_id)
             )
-        emitted = written and any(entry.kind == "event" for entry in proposal.step.entries)
-        if self._courier and emitted and "events" not in snapshot.backlog:
-            self._courier.dispatch(subscription_id)
         return written is not None, snapshot
 
     async def load(
-        self, subscription_id: str, news: Mapping[str, CardUpdated | DatabaseRewound]
+        self, subscription_id: str, commands: Mapping[str, CardUpdated | DatabaseRewound]
     ) -> Snapshot:
         """Read the snapshot, after storing inputs that only the workflow knows of, each once."""
-        if not news:
+        if not commands:
             async with self._database.connection() as db:
                 if snapshot := await snapshots.read(db, subscription_id, INPUTS_PER_STEP):
-                    return self._own_lanes(snapshot)
+                    return self._own_destinations(snapshot)
         async with self._database.transaction() as db:
             await snapshots.lock(db, subscription_id)
-            for key, command in news.items():
+            for key, command in commands.items():
                 await inbox.store(
                     db, subscription_id, command, f"signal:{key}", inbox.Origin("temporal")
                 )
@@ -79,7 +75,9 @@ class Ledger:
     async def _write(self, db: Connection, proposal: Proposal) -> Snapshot | None:
         step = proposal.step
         version, may_pass = proposal.version, proposal.may_pass
-        write = partial(steps.write, db, step, version, self._lanes, may_pass, acts=proposal.acts)
+        write = partial(
+            steps.write, db, step, version, self._destinations, may_pass, acts=proposal.acts
+        )
         renewal = next(
             (e.invoice_id for e in step.entries if e.kind == "period" and e.invoice_id), None
         )
@@ -89,14 +87,20 @@ class Ledger:
         async with db.transaction():
             await lock_name(db, "invoice", renewal)
             written = await write()
-            if written and await inbox.adopt_early_news(db, step.state.id, renewal):
+            if written and await inbox.adopt_early_reports(db, step.state.id, renewal):
                 return await snapshots.read_existing(db, step.state.id, INPUTS_PER_STEP)
             return written
 
     async def _snapshot(self, db: Connection, subscription_id: str) -> Snapshot:
-        return self._own_lanes(await snapshots.read_existing(db, subscription_id, INPUTS_PER_STEP))
+        return self._own_destinations(
+            await snapshots.read_existing(db, subscription_id, INPUTS_PER_STEP)
+        )
 
-    def _own_lanes(self, snapshot: Snapshot) -> Snapshot:
+    def _own_destinations(self, snapshot: Snapshot) -> Snapshot:
         """A backlog for a receiver that is no longer set waits, and keeps no workflow open."""
-        backlog = {lane: mark for lane, mark in snapshot.backlog.items() if lane in self._lanes}
+        backlog = {
+            destination: mark
+            for destination, mark in snapshot.backlog.items()
+            if destination in self._destinations
+        }
         return snapshot.model_copy(update={"backlog": backlog})

@@ -1,4 +1,8 @@
-"""What each receiver is still owed. A lane is one receiver's queue for one subscription."""
+"""What each destination is still to be sent. A subscription has one outbox for each.
+
+The destinations are `benefits`, `events`, `mail`, the renewal `clock`, and the billing system. The
+column `lane` holds the destination.
+"""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -9,21 +13,25 @@ from datetime import timedelta
 import asyncpg
 from pydantic_core import from_json
 
-from dunning.rules.step import Order
+from dunning.rules.step import BillingUpdate
 from dunning.schemas import Event
 from dunning.store.database import Connection, Database
+from dunning.store.signals import Signal
+
+# The billing system as a destination, under the name that the database and the metrics have for it.
+BILLING = "orders"
 
 # A sender starts no call after WORK, and no call lasts LEASE - WORK, so two never overlap.
 WORK = timedelta(seconds=5)
 LEASE = timedelta(seconds=30)
 
 
-class LaneBusyError(Exception):
+class OutboxBusyError(Exception):
     """An earlier sender may still be at work, and a newer message must not overtake it."""
 
 
 @dataclass
-class Lane:
+class Outbox:
     sent: int
     wanted: int
     deadline: float
@@ -35,10 +43,10 @@ class Lane:
 
 
 @asynccontextmanager
-async def hold_lane(
-    database: Database, subscription_id: str, name: str, *, first_try: bool = False
-) -> AsyncIterator[Lane]:
-    """Be the lane's only sender. `sent` is saved at the end, also after a failure."""
+async def lease_outbox(
+    database: Database, subscription_id: str, destination: str, *, first_try: bool = False
+) -> AsyncIterator[Outbox]:
+    """Be the outbox's only sender. `sent` is saved at the end, also after a failure."""
     deadline = asyncio.get_running_loop().time() + WORK.total_seconds()
     async with database.connection() as db:
         row = await db.fetchrow(
@@ -49,15 +57,15 @@ async def hold_lane(
             RETURNING sent, wanted, leased_until
             """,
             subscription_id,
-            name,
+            destination,
             LEASE,
             first_try,
         )
     if row is None:
-        raise LaneBusyError
-    lane, in_flight = Lane(row["sent"], row["wanted"], deadline), False
+        raise OutboxBusyError
+    outbox, in_flight = Outbox(row["sent"], row["wanted"], deadline), False
     try:
-        yield lane
+        yield outbox
     except asyncio.CancelledError:
         in_flight = True
         raise
@@ -71,30 +79,31 @@ async def hold_lane(
                 WHERE subscription_id = $1 AND lane = $2
                 """,
                 subscription_id,
-                name,
-                lane.sent,
+                destination,
+                outbox.sent,
                 None if in_flight else row["leased_until"],
             )
 
 
-async def hand_over(db: Connection, subscription_id: str) -> bool:
-    """Leave the unsent events to the workflow. True if it has yet to be told."""
-    newly = await db.fetchval(
+async def hand_over_events(db: Connection, subscription_id: str) -> Signal | None:
+    """Leave the unsent events, if there are any, to the workflow. Returns what tells it so."""
+    unsent = await db.fetchval(
         """
         UPDATE deliveries SET handed_over = true
-        WHERE subscription_id = $1 AND lane = 'events' AND sent < wanted AND NOT handed_over
-        RETURNING true
+        WHERE subscription_id = $1 AND lane = 'events' AND sent < wanted RETURNING true
         """,
         subscription_id,
     )
-    return bool(newly)
+    return Signal(subscription_id, "events_waiting") if unsent else None
 
 
 def event_of(row: asyncpg.Record) -> Event:
     return Event(id=row["id"], type=row["type"], timestamp=row["at"], data=from_json(row["data"]))
 
 
-async def next_order(database: Database, subscription_id: str, after: int) -> Order | None:
+async def next_billing_update(
+    database: Database, subscription_id: str, after: int
+) -> BillingUpdate | None:
     async with database.connection() as db:
         body = await db.fetchval(
             "SELECT body FROM orders WHERE subscription_id = $1 AND number > $2"
@@ -102,10 +111,12 @@ async def next_order(database: Database, subscription_id: str, after: int) -> Or
             subscription_id,
             after,
         )
-    return Order.model_validate_json(body) if body else None
+    return BillingUpdate.model_validate_json(body) if body else None
 
 
-async def note(database: Database, subscription_id: str, kind: str, value: str, why: str) -> None:
+async def note_outcome(
+    database: Database, subscription_id: str, kind: str, value: str, why: str
+) -> None:
     """Put a delivery's outcome on the timeline."""
     async with database.connection() as db:
         await db.execute(

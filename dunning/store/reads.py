@@ -141,3 +141,9 @@ async def paid_invoices(database: Database, subscription_id: str) -> list[str]:
             subscription_id,
         )
     return [row["invoice_id"] for row in rows]
+
+
+async def link_secret(database: Database) -> str:
+    async with database.connection() as db:
+        secret: str = await db.fetchval("SELECT value FROM secrets WHERE name = 'links'")
+    return secret

@@ -7,7 +7,7 @@ from dunning.rules.calendar import Calendar
 from dunning.rules.inputs import Registered
 from dunning.rules.policy import Policy
 from dunning.schemas import Registration
-from dunning.store import snapshots
+from dunning.store import customers, snapshots
 from dunning.store.intake import HORIZON, Intake, not_after
 
 
@@ -15,7 +15,7 @@ async def register(intake: Intake, terms: Registration, policy: Policy, *, sever
     db = intake.db
     not_after("current_period_end", terms.current_period_end, intake.now, HORIZON)
     # The customer's row stays locked from here, so two registrations cannot both be the only one.
-    timezone, _ = await intake.save_customer(terms.customer, terms.id)
+    timezone, _ = await customers.save(intake, terms.customer, terms.id)
     command = Registered(
         customer_id=terms.customer.id,
         amount=terms.amount,

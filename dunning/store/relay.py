@@ -1,14 +1,13 @@
 """Finding subscriptions that a crash, an outage or a terminated workflow has left waiting."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from dataclasses import replace
 
-from dunning.rules.inputs import RenewalFailed
-from dunning.rules.money import money
+from asyncpg import Record
+
 from dunning.store import outbox, snapshots
-from dunning.store.database import Database
-from dunning.store.snapshots import Snapshot
+from dunning.store.database import Connection, Database
+from dunning.store.signals import Signal
 
 # When the workflow should next have acted. A charge that the gateway has not settled is no timer.
 _TIMER = """
@@ -20,42 +19,9 @@ WHERE wake_at < now() AND {_TIMER} < now() ORDER BY seconds DESC LIMIT 1
 """  # noqa: S608 - a constant
 
 
-@dataclass(frozen=True)
-class Wakeup:
-    subscription_id: str
-    # The type of the newest waiting input. Without one, the workflow need only be running.
-    news: str | None
-    customer_id: str | None
-    owed: str | None
-    # It has had time to act, so its workflow may be somewhere that no worker looks.
-    late: bool = False
-
-    @classmethod
-    def of(cls, snapshot: Snapshot) -> Self:
-        state, commands = snapshot.state, [item.command for item in snapshot.inputs]
-        customer_id = state.customer_id
-        owed = (
-            money(state.amount_due, state.currency) if state.amount_due and state.currency else None
-        )
-        for command in commands:
-            if isinstance(command, RenewalFailed) and owed is None:
-                customer_id, owed = command.customer_id, money(command.amount, command.currency)
-        return cls(state.id, commands[-1].type if commands else None, customer_id, owed)
-
-
-class Waker(Protocol):
-    async def wake(self, wakeups: Sequence[Wakeup]) -> None:
-        """Signal each workflow, starting it if need be. What fails is left to the relay."""
-
-    async def take_up(self, event_ids: Sequence[str]) -> None:
-        """Start the workflow of each stored Stripe event. What fails is left to the relay."""
-
-    async def reachable(self) -> bool: ...
-
-
 async def claim_overdue(
-    database: Database, lanes: Collection[str], limit: int
-) -> tuple[list[Wakeup], bool]:
+    database: Database, destinations: Collection[str], limit: int
+) -> tuple[list[Signal], bool]:
     """Claim subscriptions whose check is due. Each is checked again later, ever more rarely.
 
     Returns those that turn out to be waiting, and whether more checks may be due.
@@ -80,28 +46,24 @@ async def claim_overdue(
                     ELSE wake_at + interval '60 seconds' END
             FROM due WHERE s.id = due.id RETURNING s.id, waiting, overdue, checks
             """,  # noqa: S608 - a constant
-            list(lanes),
+            list(destinations),
             limit,
         )
-        wakeups = []
-        for row in rows:
-            if not row["waiting"]:
-                continue
-            try:
-                # A worker may have died before it sent them, or before it could tell the workflow.
-                await outbox.hand_over(db, row["id"])
-                snapshot = await snapshots.read_existing(db, row["id"], 50)
-                wakeup = replace(Wakeup.of(snapshot), late=row["overdue"] or row["checks"] > 1)
-                if row["overdue"]:
-                    # If the database has gone back in time, the workflow sleeps by a later state.
-                    wakeup = replace(wakeup, news=wakeup.news or "timer_overdue")
-                if "events" in snapshot.backlog and "events" in lanes:
-                    wakeup = replace(wakeup, news=wakeup.news or "events_waiting")
-                wakeups.append(wakeup)
-            except ValueError:
-                # An unreadable row fails in its own workflow, where it shows, and blocks no other.
-                wakeups.append(Wakeup(row["id"], None, None, None))
-        return wakeups, len(rows) == limit
+        signals = [await _signal_for(db, row, destinations) for row in rows if row["waiting"]]
+        return signals, len(rows) == limit
+
+
+async def _signal_for(db: Connection, row: Record, destinations: Collection[str]) -> Signal:
+    # A worker may have died before it sent the events, or before it could tell the workflow.
+    events = await outbox.hand_over_events(db, row["id"]) if "events" in destinations else None
+    try:
+        signal = Signal.of(await snapshots.read_existing(db, row["id"], 50))
+    except ValueError:
+        # An unreadable row fails in its own workflow, where it shows, and blocks no other.
+        return Signal(row["id"], None)
+    # If the database has gone back in time, the workflow sleeps by a later state until it is told.
+    cause = signal.cause or ("timer_overdue" if row["overdue"] else events and events.cause)
+    return replace(signal, cause=cause or None, late=bool(row["overdue"]) or row["checks"] > 1)
 
 
 async def check_soon(database: Database, subscription_ids: Sequence[str]) -> None:

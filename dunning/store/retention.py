@@ -6,8 +6,8 @@ from dunning.store.database import Database
 
 _BATCH = 5000
 
-# Unapplied inputs stay, early news of an unknown invoice among them. So do those that nothing else
-# would recognise when they are repeated.
+# Unapplied inputs stay, among them reports of an invoice that is not known yet. So do those that
+# nothing else would recognise when they are repeated.
 _OLD = {
     "inputs": "applied_at < now() - $1::interval AND (once IS NULL OR invoice_id IS NOT NULL)",
     "idempotency_keys": "created_at < now() - $1::interval",
@@ -16,7 +16,7 @@ _OLD = {
 }
 
 
-async def tidy(database: Database, keep: timedelta) -> dict[str, int]:
+async def remove_old(database: Database, keep: timedelta) -> dict[str, int]:
     removed = dict.fromkeys(_OLD, 0)
     for table, old in _OLD.items():
         some = f"ARRAY(SELECT ctid FROM {table} WHERE {old} LIMIT {_BATCH})"  # noqa: S608

@@ -22,7 +22,7 @@ class Snapshot(Frozen):
     inputs: list[Input]
     # More inputs are waiting behind these.
     more: bool
-    # For each lane with a backlog, the sequence number that it must reach.
+    # For each destination with a backlog, the sequence number that it must reach.
     backlog: dict[str, int]
     # The service is on hold, whether or not the state knows of it yet.
     on_hold: bool = False

@@ -11,6 +11,7 @@ from dunning.rules.state import Subscription
 from dunning.rules.step import Step
 from dunning.store import snapshots
 from dunning.store.database import Connection
+from dunning.store.outbox import BILLING
 from dunning.store.snapshots import BACKLOG, ON_HOLD, Snapshot
 
 INPUTS_PER_STEP = 50
@@ -33,7 +34,7 @@ async def write(
     db: Connection,
     step: Step,
     version: int,
-    lanes: Collection[str],
+    destinations: Collection[str],
     may_pass: timedelta | None = None,
     *,
     acts: bool = True,
@@ -45,9 +46,9 @@ async def write(
     """
     state, stored = step.state, stored_form(step.state)
     events = [entry for entry in step.entries if entry.kind == "event"]
-    notices = [entry for entry in step.entries if entry.kind == "notice" and "mail" in lanes]
-    orders = step.orders if "orders" in lanes else []
-    marks = _lane_marks(step, len(events), len(notices), len(orders), lanes)
+    notices = [entry for entry in step.entries if entry.kind == "notice" and "mail" in destinations]
+    updates = step.billing_updates if BILLING in destinations else []
+    marks = _outbox_marks(step, len(events), len(notices), len(updates), destinations)
     wake = next_wake(state)
     times = (wake.at if wake else None, renewals.due_at(state))
     row = await db.fetchrow(
@@ -66,7 +67,7 @@ async def write(
         _json(events),
         _json(marks),
         _json(notices),
-        _json(orders),
+        _json(updates),
         _json(step.closed_attempts),
         version,
         may_pass,
@@ -82,22 +83,22 @@ async def write(
     return Snapshot(version=version + 1, state=stored, inputs=[], more=False, backlog=backlog)
 
 
-def _lane_marks(
-    step: Step, events: int, notices: int, orders: int, lanes: Collection[str]
+def _outbox_marks(
+    step: Step, events: int, notices: int, updates: int, destinations: Collection[str]
 ) -> list[dict[str, object]]:
-    """How far each lane must now go. A lane that is new starts from this step."""
+    """How far each outbox must now go. One that is new starts from this step."""
     state = step.state
     spans = {
         "events": (state.sequence - events, state.sequence),
         "benefits": (state.sequence - events, state.access_sequence),
         "clock": (state.clock_settings - step.clock_set, state.clock_settings),
         "mail": (state.notices - notices, state.notices),
-        "orders": (state.orders - orders, state.orders),
+        BILLING: (state.orders - updates, state.orders),
     }
     return [
-        {"lane": lane, "wanted": mark, "sent": before}
-        for lane, (before, mark) in spans.items()
-        if lane in lanes and mark > before
+        {"lane": destination, "wanted": mark, "sent": before}
+        for destination, (before, mark) in spans.items()
+        if destination in destinations and mark > before
     ]
 
 

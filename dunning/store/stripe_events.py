@@ -7,7 +7,7 @@ from dunning.rules.fields import Frozen, Id
 from dunning.store.database import Connection, Database
 
 
-class News(Frozen):
+class EventRef(Frozen):
     """Where to look, as an event says. What happened is read from the objects themselves."""
 
     event_id: Id
@@ -25,8 +25,8 @@ class News(Frozen):
     at: datetime
 
 
-async def store(database: Database, news: News) -> bool:
-    """False for a repeat, and for news of a customer who has never had a failure."""
+async def store(database: Database, event: EventRef) -> bool:
+    """False for a repeat, and for an event of a customer who has never had a failure."""
     async with database.connection() as db:
         # A failure is stored before its objects are read, so whatever is passed over here is
         # already in those objects. Only the time of a change of default card is not.
@@ -38,20 +38,20 @@ async def store(database: Database, news: News) -> bool:
                 SELECT FROM stripe_events WHERE customer_id = $2 AND news->>'kind' = 'failure')
             ON CONFLICT DO NOTHING RETURNING true
             """,
-            news.event_id,
-            news.customer_id,
-            news.model_dump_json(),
-            news.kind in {"failure", "default_card"},
+            event.event_id,
+            event.customer_id,
+            event.model_dump_json(),
+            event.kind in {"failure", "default_card"},
         )
     return bool(stored)
 
 
-async def waiting(database: Database, event_id: str) -> News | None:
+async def waiting(database: Database, event_id: str) -> EventRef | None:
     async with database.connection() as db:
         text = await db.fetchval(
             "SELECT news FROM stripe_events WHERE id = $1 AND check_at IS NOT NULL", event_id
         )
-    return News.model_validate_json(text) if text else None
+    return EventRef.model_validate_json(text) if text else None
 
 
 async def finish(database: Database, event_id: str) -> None:

@@ -7,7 +7,7 @@ from fastapi import APIRouter, FastAPI
 
 from dunning.schemas import Problem
 from dunning.web import commands, console, mailbox, metrics, queries, recovery
-from dunning.web.gate import STRIPE_WEBHOOK, Gate
+from dunning.web.middleware import STRIPE_WEBHOOK, RequestGuard
 from dunning.web.problems import answer_with_problems
 from dunning.web.services import Services, Wired
 
@@ -23,15 +23,14 @@ async def healthz() -> dict[str, str]:
 @health.get("/readyz")
 async def readyz(services: Wired) -> dict[str, str]:
     """Inputs can be accepted. That needs Postgres alone: they wait there while Temporal is away."""
-    async with services.database.connection() as db:
-        await db.execute("SELECT 1")
-    temporal = "ok" if await services.waker.reachable() else "unreachable"
+    await services.database.ping()
+    temporal = "ok" if await services.signaler.reachable() else "unreachable"
     return {"status": "ok", "postgres": "ok", "temporal": temporal}
 
 
 class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """Adds what the gate enforces, which FastAPI cannot see from the routes."""
+        """Adds what the middleware enforces, which FastAPI cannot see from the routes."""
         document = super().openapi()
         document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         for path, operations in document["paths"].items():
@@ -69,5 +68,5 @@ def create_app(services: Services) -> FastAPI:
     if services.mailbox:
         app.include_router(mailbox.router)
     answer_with_problems(app)
-    app.add_middleware(Gate, api_keys=keys)
+    app.add_middleware(RequestGuard, api_keys=keys)
     return app

@@ -11,7 +11,7 @@ from dunning.errors import ConflictError
 from dunning.rules import inputs
 from dunning.rules.fields import Id
 from dunning.schemas import Action, Receipt
-from dunning.store import customers, first_failures, holds, queue, registration
+from dunning.store import customers, failures, holds, invoices, queue, registration
 from dunning.store.forecast import forecast
 from dunning.store.inbox import Origin
 from dunning.web.services import PathId, RowId, Services, Wired, Work
@@ -22,29 +22,20 @@ router = APIRouter(prefix="/v1")
 class _Accept:
     def __init__(self, request: Request, later: BackgroundTasks, key: str | None) -> None:
         self._later, self._key, scope = later, key, request.scope
-        self._print = sha256(unquote(scope["path"]).encode() + scope["dunning.body"]).hexdigest()
+        self._fingerprint = sha256(
+            unquote(scope["path"]).encode() + scope["dunning.body"]
+        ).hexdigest()
         self.services: Services = request.app.state.services
 
     async def __call__(self, work: Work, by: Action = Action()) -> Receipt:
         origin = Origin(by.actor or "api", by.reason)
-        return await self.services.accept(work, self._later, self._key, self._print, origin)
-
-    async def failure(self, failure: schemas.RenewalFailure) -> Receipt:
-        database, policies = self.services.database, self.services.policies
-        if first := await first_failures.accept(
-            database, failure, policies, self._key, self._print
-        ):
-            self._later.add_task(self.services.signals.wake, [first])
-            return Receipt()
-        return await self(
-            lambda intake: intake.failure(failure, schemas.policy_for(failure, policies))
-        )
+        return await self.services.accept(work, self._later, self._key, self._fingerprint, origin)
 
     async def lever(self, subscription_id: str, lever: inputs.Lever, by: Action) -> Receipt:
         return await self(lambda intake: intake.lever(subscription_id, lever), by)
 
-    async def news(self, news: inputs.InvoiceNews, by: Action) -> Receipt:
-        return await self(lambda intake: intake.invoice_news(news), by)
+    async def report(self, report: inputs.InvoiceReport, by: Action) -> Receipt:
+        return await self(lambda intake: invoices.accept(intake, report), by)
 
 
 async def _accept(
@@ -61,7 +52,11 @@ Accept = Annotated[_Accept, Depends(_accept)]
 @router.post("/renewal-failures", status_code=202)
 async def report_failure(failure: schemas.RenewalFailure, accept: Accept) -> Receipt:
     """Open an episode for a failed renewal, or add the invoice to the open one."""
-    return await accept.failure(failure)
+    policies = accept.services.policies
+    # The policy is looked up only for a new request: a repeat may name one that has since gone.
+    return await accept(
+        lambda intake: failures.accept(intake, failure, schemas.policy_for(failure, policies))
+    )
 
 
 @router.post("/renewal-failures/check")
@@ -87,7 +82,7 @@ async def update_customer_card(
 ) -> Receipt:
     """Report a new payment method for each of the customer's subscriptions."""
     method = body.payment_method.method() if body.payment_method else None
-    return await accept(lambda intake: intake.customer_card(customer_id, method), body)
+    return await accept(lambda intake: customers.update_card(intake, customer_id, method), body)
 
 
 @router.post("/invoices/{invoice_id:path}/paid", status_code=202)
@@ -95,14 +90,14 @@ async def mark_paid(
     invoice_id: PathId, accept: Accept, body: schemas.Payment = schemas.Payment()
 ) -> Receipt:
     """Report a payment. For a part, send an Idempotency-Key: without one, a repeat counts again."""
-    news = inputs.InvoicePaid(
+    report = inputs.InvoicePaid(
         invoice_id=invoice_id,
         attempt_id=body.attempt_id,
         amount=body.amount,
         renewal=body.subscription_id is not None,
         method=body.payment_method.method() if body.payment_method else None,
     )
-    return await accept(lambda intake: intake.invoice_news(news, body.subscription_id), body)
+    return await accept(lambda intake: invoices.accept(intake, report, body.subscription_id), body)
 
 
 @router.post("/invoices/{invoice_id:path}/reversed", status_code=202)
@@ -124,13 +119,13 @@ async def settle_attempt(
 @router.post("/invoices/{invoice_id:path}/void", status_code=202)
 async def void(invoice_id: PathId, accept: Accept, body: Action = Action()) -> Receipt:
     """Report that the invoice is no longer owed."""
-    return await accept.news(inputs.InvoiceVoided(invoice_id=invoice_id), body)
+    return await accept.report(inputs.InvoiceVoided(invoice_id=invoice_id), body)
 
 
 @router.post("/invoices/{invoice_id:path}/credit", status_code=202)
 async def credit(invoice_id: PathId, accept: Accept, body: schemas.Credit) -> Receipt:
     """Lower what is owed. Send an Idempotency-Key: without one, a repeat credits again."""
-    return await accept.news(
+    return await accept.report(
         inputs.InvoiceCredited(invoice_id=invoice_id, amount=body.amount), body
     )
 

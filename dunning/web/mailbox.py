@@ -6,7 +6,7 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import HTMLResponse
 
 from dunning.errors import NotFoundError
-from dunning.mail.compose import LOGO_ID
+from dunning.notices.compose import LOGO_ID
 from dunning.web.pages import guard_headers, inline_logo
 from dunning.web.services import Services, Wired
 
@@ -45,7 +45,7 @@ def index(services: Wired, mail: int | None = None) -> Response:
 @router.get("/{number}")
 def body(number: int, services: Wired) -> Response:
     html = _part(_read(services, number), "html")
-    html = html.replace(f"cid:{LOGO_ID}", inline_logo(services.wording.brand))
+    html = html.replace(f"cid:{LOGO_ID}", inline_logo(services.translations.brand))
     html = html.replace("<head>", '<head><base target="_blank">', 1)
     return HTMLResponse(
         html, 200, guard_headers("style-src 'unsafe-inline'; frame-ancestors 'self'")

@@ -1,85 +1,16 @@
 """Prometheus metrics. They are read from the ledger, so every API process gives the same."""
 
 from collections.abc import Iterable
-from typing import get_args
 
 from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from dunning.rules.state import Outcome
-from dunning.rules.step import FlagKind
-from dunning.store.queue import WAITING_FLAGS
-from dunning.store.relay import OLDEST_OVERDUE
+from dunning.store import gauges
 from dunning.web.services import Wired
 
 router = APIRouter(include_in_schema=False)
-
-# Every series is there from the start, or an alert on its rate would miss the first rise.
-_LABELS = {
-    "state": ("unknown", "pending"),
-    "outcome": get_args(Outcome),
-    "kind": get_args(FlagKind),
-    "lane": ("benefits", "events", "mail", "clock", "orders"),
-}
-# Each with its help, its label if it has one, and a query for (label, value) or (value).
-_GAUGES: dict[str, tuple[str, str | None, str]] = {
-    "inbox_waiting": (
-        "Accepted inputs that no workflow has applied.",
-        None,
-        "SELECT count(*) FROM inputs WHERE applied_at IS NULL AND subscription_id IS NOT NULL",
-    ),
-    "inbox_age_seconds": (
-        "How long the oldest of them has waited.",
-        None,
-        "SELECT date_part('epoch', now() - min(accepted_at)) FROM inputs"
-        " WHERE applied_at IS NULL AND subscription_id IS NOT NULL",
-    ),
-    "attempts_unsettled": (
-        "Charges sent over a minute ago that are still open.",
-        "state",
-        "SELECT CASE WHEN acknowledged THEN 'pending' ELSE 'unknown' END, count(*) FROM attempts"
-        " WHERE status = 'open' AND first_sent_at < now() - interval '1 minute' GROUP BY 1",
-    ),
-    "episodes": (
-        "Episodes by outcome.",
-        "outcome",
-        "SELECT outcome, count(*) FROM episodes GROUP BY 1",
-    ),
-    "delivery_backlog": (
-        "Subscriptions with something still to be delivered.",
-        "lane",
-        "SELECT lane, count(*) FROM deliveries WHERE sent < wanted GROUP BY 1",
-    ),
-    "stripe_events_age_seconds": (
-        "How long the oldest unread event from Stripe has waited.",
-        None,
-        "SELECT date_part('epoch', now() - min(received_at)) FROM stripe_events"
-        " WHERE check_at IS NOT NULL",
-    ),
-    "timer_overdue_seconds": (
-        "How long ago the most overdue workflow should have acted.",
-        None,
-        f"SELECT max(seconds) FROM ({OLDEST_OVERDUE}) AS oldest",  # noqa: S608
-    ),
-    "on_hold": (
-        "1 while the whole service is on hold.",
-        None,
-        "SELECT count(*) FROM holds WHERE released_at IS NULL",
-    ),
-    "flags_waiting": (
-        "Flags in the review queue.",
-        "kind",
-        f"SELECT value, count(*) FROM ({WAITING_FLAGS}) AS flags GROUP BY 1",  # noqa: S608
-    ),
-    "refunds_waiting": (
-        "Payments flagged for refund and not yet resolved.",
-        None,
-        "SELECT count(*) FROM timeline WHERE kind = 'flag' AND value = 'refund'"
-        " AND resolved_at IS NULL",
-    ),
-}
 
 
 class _Gathered(Collector):
@@ -93,14 +24,9 @@ class _Gathered(Collector):
 @router.get("/metrics")
 async def metrics(services: Wired) -> Response:
     gathered = _Gathered()
-    async with services.database.connection() as db:
-        for name, (about, label, query) in _GAUGES.items():
-            family = GaugeMetricFamily(f"dunning_{name}", about, labels=[label] if label else [])
-            values: dict[tuple[str, ...], float] = {
-                (each,): 0 for each in _LABELS.get(label or "", ())
-            }
-            values |= {tuple(labels): value or 0 for *labels, value in await db.fetch(query)}
-            for labels, value in values.items():
-                family.add_metric(labels, value)
-            gathered.families.append(family)
+    for gauge in await gauges.read(services.database):
+        family = GaugeMetricFamily(f"dunning_{gauge.name}", gauge.about, labels=gauge.labels)
+        for labels, value in gauge.values.items():
+            family.add_metric(labels, value)
+        gathered.families.append(family)
     return Response(generate_latest(gathered), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -7,8 +7,8 @@ from typing import Any
 
 from fastapi.responses import HTMLResponse
 
-from dunning.wording.brand import Brand
-from dunning.wording.templates import environment
+from dunning.notices.brand import Brand
+from dunning.notices.jinja import environment
 
 _POLICY = "default-src 'none'; img-src data:; base-uri 'none'; form-action 'self'"
 

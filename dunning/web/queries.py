@@ -6,13 +6,12 @@ from fastapi import APIRouter, Query
 from pydantic import BeforeValidator
 
 from dunning import schemas
-from dunning.report import Report, summarize
+from dunning.notices.content import Content
 from dunning.rules.fields import Id, Instant, blank_is_absent
+from dunning.rules.report import Report, summarize
 from dunning.rules.state import Status, Subscription
 from dunning.store import customers, episodes, holds, queue, reads
-from dunning.views import view_of
 from dunning.web.services import PathId, Services, Wired
-from dunning.wording.story import Story
 
 router = APIRouter(prefix="/v1")
 
@@ -27,10 +26,12 @@ async def _views(services: Services, states: list[Subscription]) -> list[schemas
     known = await customers.contacts(services.database, owing) if owing else {}
     views = []
     for state in states:
-        view = view_of(state)
+        view = schemas.Subscription.of(state)
         if state.action:
-            story = Story(services.wording.voice(known[state.customer_id]), state)
-            banner = schemas.Banner(action=state.action, message=story.banner, button=story.button)
+            content = Content(services.translations.translator(known[state.customer_id]), state)
+            banner = schemas.Banner(
+                action=state.action, message=content.banner, button=content.button
+            )
             view = view.model_copy(
                 update={"banner": banner, "recovery_url": services.links.url(state)}
             )

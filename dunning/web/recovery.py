@@ -10,18 +10,18 @@ from fastapi.responses import RedirectResponse
 from dunning.errors import BusyError, NotFoundError
 from dunning.gateways.portal import PortalError
 from dunning.gateways.sandbox import TEST_CARDS
-from dunning.mail.compose import title_key
+from dunning.notices.compose import title_key
+from dunning.notices.content import Content
+from dunning.notices.translations import Translator
 from dunning.rules.inputs import InvoicePaid
 from dunning.rules.state import Method, Subscription
-from dunning.store import customers, reads
+from dunning.store import customers, invoices, reads
 from dunning.store.customers import Contact
 from dunning.store.database import UnavailableError
 from dunning.store.inbox import CUSTOMER
 from dunning.store.intake import Intake
 from dunning.web.pages import guard_headers
 from dunning.web.services import Services, Wired
-from dunning.wording.story import Story
-from dunning.wording.voice import Voice
 
 router = APIRouter(include_in_schema=False)
 
@@ -33,7 +33,7 @@ _RETURN_CHECKS = 6
 class _Visit:
     services: Services
     state: Subscription
-    say: Voice
+    say: Translator
     expired: bool
 
     def page(self, title: str, status: int = 200, **context: Any) -> Response:
@@ -46,13 +46,16 @@ class _Visit:
         )
 
 
-def _page(services: Services, say: Voice, title: str, status: int, **context: Any) -> Response:
+def _page(services: Services, say: Translator, title: str, status: int, **context: Any) -> Response:
+    if "content" in context:
+        # What a page that was overridden for 0.2.0 calls it.
+        context["story"] = context["content"]
     return services.pages.render("recovery.html", status, say=say, title=say(title), **context)
 
 
 async def _visit(request: Request, services: Services, token: str) -> _Visit | Response:
     asked = request.headers.get("accept-language", "")[:2]
-    stranger = services.wording.voice(Contact(locale=asked))
+    stranger = services.translations.translator(Contact(locale=asked))
     try:
         claim = services.links.read(token)
         state = claim and await reads.subscription(services.database, claim.subscription_id)
@@ -63,7 +66,7 @@ async def _visit(request: Request, services: Services, token: str) -> _Visit | R
         return _page(services, stranger, "page_invalid", 404, lead="page_invalid_lead")
     except UnavailableError:
         return _page(services, stranger, "page_unavailable", 503, lead="page_unavailable_lead")
-    return _Visit(services, state, services.wording.voice(contact), claim.expired)
+    return _Visit(services, state, services.translations.translator(contact), claim.expired)
 
 
 def _count(request: Request, name: str) -> int | None:
@@ -79,10 +82,12 @@ async def show(token: str, request: Request, services: Wired) -> Response:
     if visit.expired:
         return visit.page("page_expired", 410, lead="page_expired_lead", renew=visit.can_mail)
     state = visit.state
-    story = Story(visit.say, state)
+    content = Content(visit.say, state)
     if not state.in_arrears:
         settled = "title_recovered" if state.receipt else "page_settled"
-        return visit.page("title_canceled" if state.status == "canceled" else settled, story=story)
+        return visit.page(
+            "title_canceled" if state.status == "canceled" else settled, content=content
+        )
 
     # `card` is the card's version when the customer left for the form.
     left_with, checks = _count(request, "card"), _count(request, "checks") or 0
@@ -96,7 +101,7 @@ async def show(token: str, request: Request, services: Wired) -> Response:
         title = "page_declined"
     else:
         title = title_key("ended" if state.status == "unpaid" else "payment_failed", state)
-    return visit.page(title, story=story, action=state.action)
+    return visit.page(title, content=content, action=state.action)
 
 
 @router.post("/recover/{token}")
@@ -152,7 +157,7 @@ async def _sandbox(visit: _Visit, step: str, later: BackgroundTasks) -> Response
 
     async def work(intake: Intake) -> None:
         if step == "paid":
-            await intake.invoice_news(InvoicePaid(invoice_id=state.open_invoices[0].id))
+            await invoices.accept(intake, InvoicePaid(invoice_id=state.open_invoices[0].id))
         else:
             await intake.card(state.id, Method(id=step))
 

@@ -12,21 +12,21 @@ from pydantic import BeforeValidator, Field
 from dunning.gateways.choose import open_portal
 from dunning.gateways.portal import Portal
 from dunning.gateways.settlement import ManualSettlement
-from dunning.links import Links, load_links
-from dunning.mail.mailbox import Mailbox
+from dunning.notices.links import Links, load_links
+from dunning.notices.mailbox import Mailbox
+from dunning.notices.translations import Translations, load_translations
 from dunning.rules.catalogue import Policies
 from dunning.rules.fields import Id
 from dunning.rules.inputs import Settlement
 from dunning.schemas import Receipt, Reversal
 from dunning.settings import Settings
-from dunning.store import reversals
+from dunning.store import invoices
 from dunning.store.database import Database
 from dunning.store.inbox import API, Origin
 from dunning.store.intake import Intake, open_intake
-from dunning.store.relay import Waker
-from dunning.web.bursts import BurstQueue
+from dunning.store.signals import Signaler
 from dunning.web.pages import Pages
-from dunning.wording.voice import Wording, load_wording
+from dunning.web.signal_queue import SignalQueue
 
 Work = Callable[[Intake], Awaitable[None]]
 
@@ -36,10 +36,10 @@ class Services:
     settings: Settings
     database: Database
     policies: Policies
-    waker: Waker
-    signals: BurstQueue
+    signaler: Signaler
+    signals: SignalQueue
     links: Links
-    wording: Wording
+    translations: Translations
     pages: Pages
     portal: Portal
     mailbox: Mailbox | None
@@ -60,14 +60,14 @@ class Services:
                 await work(intake)
                 if key:
                     await intake.keep_receipt(key)
-        if intake.wakeups:
-            later.add_task(self.signals.wake, intake.wakeups)
+        if intake.signals:
+            later.add_task(self.signals.send, intake.signals)
         return intake.receipt
 
     def reverse(self, invoice_id: str, reversal: Reversal) -> Work:
         # An invoice that Stripe has once marked paid cannot be opened there again.
         stays_paid = self.settings.gateway == "stripe"
-        return lambda intake: reversals.reverse(
+        return lambda intake: invoices.reverse(
             intake, invoice_id, reversal, self.policies, stays_paid=stays_paid
         )
 
@@ -79,19 +79,22 @@ class Services:
 
 @asynccontextmanager
 async def open_services(
-    settings: Settings, database: Database, waker: Waker, mailbox: Mailbox | None
+    settings: Settings, database: Database, signaler: Signaler, mailbox: Mailbox | None
 ) -> AsyncIterator[Services]:
-    wording = load_wording(settings)
-    async with open_portal(settings, database) as portal, aclosing(BurstQueue(waker)) as signals:
+    translations = load_translations(settings)
+    async with (
+        open_portal(settings, database) as portal,
+        aclosing(SignalQueue(signaler)) as signals,
+    ):
         yield Services(
             settings=settings,
             database=database,
             policies=settings.load_policies(),
-            waker=waker,
+            signaler=signaler,
             signals=signals,
             links=await load_links(settings, database),
-            wording=wording,
-            pages=Pages(wording.brand, settings.templates),
+            translations=translations,
+            pages=Pages(translations.brand, settings.templates),
             portal=portal,
             mailbox=mailbox,
         )

@@ -6,9 +6,9 @@ import stripe
 from fastapi import APIRouter, BackgroundTasks, Request
 
 from dunning.errors import RejectedError
-from dunning.gateways.stripe.events import news_of
+from dunning.gateways.stripe.events import ref_of
 from dunning.store import stripe_events
-from dunning.web.gate import STRIPE_WEBHOOK
+from dunning.web.middleware import STRIPE_WEBHOOK
 from dunning.web.services import Wired
 
 TOLERANCE_SECONDS = 300
@@ -33,10 +33,10 @@ async def stripe_webhook(
     if not any(_signed(body, header, secret) for secret in secrets):
         raise RejectedError("Stripe-Signature is missing, wrong or over five minutes old")
     try:
-        news = news_of(json.loads(body))
+        ref = ref_of(json.loads(body))
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
         raise RejectedError("the body is signed, but is not a Stripe event") from None
-    stored = news is not None and await stripe_events.store(services.database, news)
-    if news and stored:
-        later.add_task(services.waker.take_up, [news.event_id])
+    stored = ref is not None and await stripe_events.store(services.database, ref)
+    if ref and stored:
+        later.add_task(services.signaler.start_stripe_events, [ref.event_id])
     return {"stored": stored}

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from dunning.errors import SetupError
-from dunning.files import load_policies
 from dunning.rules.money import money
 from dunning.rules.times import parse_duration, spell
+from dunning.settings.files import load_policies
 from tests.support.processes import dunning
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

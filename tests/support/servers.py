@@ -11,9 +11,9 @@ from temporalio.testing import FastForwardInterruptedError, TimeSkipper
 
 from dunning.store.database import open_database
 from dunning.store.migrate import migrate
-from workers.embedded.children import free_port
-from workers.embedded.postgres import running_postgres
-from workers.embedded.temporal import running_temporal
+from workers.dev.child_processes import free_port
+from workers.dev.postgres import running_postgres
+from workers.dev.temporal import running_temporal
 from workers.temporal import connect
 
 

@@ -14,11 +14,11 @@ from pathlib import Path
 
 import pytest
 
-from tests.service.test_renewals import register, renew
-from tests.stripe.conftest import Billing
+from tests.gateways.stripe.conftest import Billing
 from tests.support.service import Driver
 from tests.support.waiting import until
-from workers.embedded.postgres import installed_at
+from tests.workflows.test_renewal import register, renew
+from workers.dev.postgres import installed_at
 
 HERE, RELEASE = Path(__file__).parent, version("dunning")
 

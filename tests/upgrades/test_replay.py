@@ -13,7 +13,7 @@ from temporalio.workflow import NondeterminismError
 from dunning.rules import declines
 from dunning.store.steps import stored_form
 from workers.worker import WORKFLOWS, workflow_runner
-from workflows import books
+from workflows import ledger
 
 FILES = sorted((Path(__file__).parent / "histories").glob("*.json.gz"))
 
@@ -32,7 +32,7 @@ async def replay(paths, monkeypatch):
 
     The workflow always adopts the stored state, so Temporal alone would not notice a changed rule.
     """
-    steps, commit = [], books.commit
+    steps, commit = [], ledger.commit
 
     async def comparing(proposal, label):
         recorded = await commit(proposal, label)
@@ -42,7 +42,7 @@ async def replay(paths, monkeypatch):
             steps.append(agrees(now, stored_form(then).model_dump(mode="json", exclude_unset=True)))
         return recorded
 
-    monkeypatch.setattr(books, "commit", comparing)
+    monkeypatch.setattr(ledger, "commit", comparing)
     replayer = Replayer(
         workflows=WORKFLOWS,
         data_converter=pydantic_data_converter,
@@ -68,6 +68,6 @@ async def test_a_changed_rule_is_noticed(monkeypatch):
 
 
 async def test_a_changed_sequence_is_noticed(monkeypatch):
-    monkeypatch.setattr("workflows.errands.Deliveries.follow", lambda self, snapshot: None)
+    monkeypatch.setattr("workflows.deliveries.Deliveries.send", lambda *_: None)
     with pytest.raises(NondeterminismError):
         await replay([path for path in FILES if "recovered" in path.name], monkeypatch)

@@ -7,8 +7,8 @@ from contextlib import suppress
 import pytest
 from temporalio.service import RPCError
 
-from tests.service.test_renewals import register, renew, soon
-from workers.embedded.postgres import installed_at
+from tests.workflows.test_renewal import register, renew, soon
+from workers.dev.postgres import installed_at
 
 
 async def postgres_tool(name, *arguments, given=None):

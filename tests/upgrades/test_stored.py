@@ -8,7 +8,7 @@ import asyncpg
 import pytest
 from temporalio.service import RPCError
 
-from dunning.files import load_policies
+from dunning.settings.files import load_policies
 from dunning.store.database import open_database
 from dunning.store.migrate import migrate
 from tests.support.waiting import until

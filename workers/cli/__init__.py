@@ -9,7 +9,7 @@ import typer
 
 from dunning import DunningError
 from dunning.errors import SetupError
-from workers.cli import importing, levers, local, looking, mail, production, simulate, stripe
+from workers.cli import dev, importing, levers, mail, production, queries, report, simulate, stripe
 
 app = typer.Typer(
     help="Recover failed subscription renewals.",
@@ -17,7 +17,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (local, simulate, production, looking, levers, importing):
+for module in (dev, simulate, production, queries, report, levers, importing):
     app.add_typer(module.app)
 app.add_typer(mail.app, name="mail", rich_help_panel="Try it")
 app.add_typer(stripe.app, name="stripe", rich_help_panel="Run in production")

@@ -19,7 +19,7 @@ from dunning.importing.table import read_table
 from dunning.rules.fields import parse_zone
 from dunning.rules.money import money
 from workers.cli import output
-from workers.cli.local import api_access
+from workers.cli.connection import api_access
 
 app = typer.Typer()
 

@@ -17,7 +17,7 @@ from dunning.rules.inputs import Decision, Settlement
 from dunning.rules.times import parse_duration
 from dunning.schemas import SETTLEMENT_RISKS
 from workers.cli import output
-from workers.cli.local import api_access
+from workers.cli.connection import api_access
 
 app = typer.Typer()
 lever = app.command(rich_help_panel="Levers")

@@ -17,27 +17,27 @@ def preview(
     out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("mail-preview"),
 ) -> None:
     """Render every mail in every language, with your brand and templates. Sends nothing."""
-    from dunning.mail.compose import LOGO_ID, load_composer
-    from dunning.mail.samples import samples
+    from dunning.notices.compose import LOGO_ID, load_composer
+    from dunning.notices.samples import samples
     from dunning.store.customers import Contact
     from dunning.web.pages import inline_logo
 
     sender = load_settings().mail_from or "Example <billing@example.com>"
     composer = load_composer(load_settings(mail_from=sender))
-    logo, index = inline_logo(composer.wording.brand), []
+    logo, index = inline_logo(composer.translations.brand), []
     files: dict[str, str] = {}
-    for language in sorted(composer.wording.catalogues):
+    for language in sorted(composer.translations.catalogues):
         index.append(f"<h2>{escape(language)}</h2>")
         for name, (notice, state) in samples().items():
             contact = Contact(locale=language)
-            letter = composer.letter(notice, state, contact, "https://example.com/recover/sample")
+            mail = composer.mail(notice, state, contact, "https://example.com/recover/sample")
             stem = f"{name}.{language}"
-            files[f"{stem}.html"] = letter.html.replace(f"cid:{LOGO_ID}", logo)
-            files[f"{stem}.txt"] = f"Subject: {letter.subject}\n\n{letter.text}"
+            files[f"{stem}.html"] = mail.html.replace(f"cid:{LOGO_ID}", logo)
+            files[f"{stem}.txt"] = f"Subject: {mail.subject}\n\n{mail.text}"
             links = (
                 f'<a href="{escape(stem)}.html">{name}</a> (<a href="{escape(stem)}.txt">text</a>)'
             )
-            index.append(f"<p>{links}: {escape(letter.subject)}</p>")
+            index.append(f"<p>{links}: {escape(mail.subject)}</p>")
     page = '<!doctype html><meta charset="utf-8"><title>Mail preview</title>' + "\n".join(index)
     try:
         out.mkdir(parents=True, exist_ok=True)

@@ -1,9 +1,12 @@
 """Printing for people."""
 
+import json
 import sys
 from collections.abc import Container, Iterable, Sequence
+from typing import Annotated
 
 import typer
+from pydantic_core import to_jsonable_python
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
@@ -12,6 +15,8 @@ from rich.text import Text
 
 from dunning.rules.step import Entry
 from dunning.schemas import TimelineEntry
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 _STYLES = {
     "failure": "red",
@@ -79,3 +84,7 @@ def progress() -> Progress:
 def confirm(question: str) -> bool:
     """With nobody to ask, the answer is no."""
     return sys.stdin.isatty() and typer.confirm(question)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(to_jsonable_python(value), indent=2))

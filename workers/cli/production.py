@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from dunning.settings import load_settings
-from workers.cli.local import DevData, settings_for
+from workers.cli.connection import DevData, settings_for
 
 app = typer.Typer()
 
@@ -16,9 +16,9 @@ _PANEL = "Run in production"
 @app.command(rich_help_panel=_PANEL)
 def migrate() -> None:
     """Prepare the database and the Temporal namespace. Safe to run again."""
-    from workers import lifetime, production
+    from workers import process, production
 
-    lifetime.run(production.prepare(load_settings()))
+    process.run(production.prepare(load_settings()))
 
 
 @app.command(rich_help_panel=_PANEL)
@@ -27,10 +27,10 @@ def serve(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 8000,
 ) -> None:
     """Run the HTTP API."""
-    from workers import lifetime, production
+    from workers import process, production
 
     settings = load_settings()
-    lifetime.run(production.serve(settings, host, port), as_json=settings.log_format == "json")
+    process.run(production.serve(settings, host, port), as_json=settings.log_format == "json")
 
 
 @app.command(rich_help_panel=_PANEL)
@@ -40,10 +40,10 @@ def worker(
     ] = None,
 ) -> None:
     """Run workflows and activities."""
-    from workers import lifetime, production
+    from workers import process, production
 
     settings = load_settings()
-    lifetime.run(production.work(settings, metrics), as_json=settings.log_format == "json")
+    process.run(production.work(settings, metrics), as_json=settings.log_format == "json")
 
 
 @app.command(rich_help_panel=_PANEL)

@@ -8,13 +8,13 @@ import typer
 from pydantic import ValidationError
 
 from dunning.errors import SetupError
-from dunning.files import read_toml
 from dunning.rules import simulator
 from dunning.rules.fields import explain
 from dunning.rules.scenario import Scenario
 from dunning.rules.step import Entry
 from dunning.rules.times import spell, when
 from dunning.settings import load_settings
+from dunning.settings.files import read_toml
 from workers.cli import output
 
 app = typer.Typer()

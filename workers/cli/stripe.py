@@ -11,7 +11,7 @@ from dunning.errors import SetupError
 from dunning.rules.policy import Policy
 from dunning.settings import Settings
 from workers.cli import output
-from workers.cli.local import DevData, settings_for
+from workers.cli.connection import DevData, settings_for
 
 if TYPE_CHECKING:
     from dunning.gateways.stripe.sync import Plan
@@ -58,7 +58,7 @@ async def _sync(settings: Settings, *, dry_run: bool, yes: bool) -> None:
     from dunning.gateways.stripe.reconcile import Reconciler
     from dunning.gateways.stripe.sync import Sync
     from dunning.store.migrate import require_migrated
-    from workers.lifetime import database_of
+    from workers.process import database_of
 
     async with StripeApi(settings) as api, database_of(settings) as database:
         await require_migrated(database)

@@ -1,1 +1,1 @@
-"""Stripe Billing: charging its invoices, and keeping its books and ours in step."""
+"""Stripe Billing: charging its invoices, and keeping the ledger in step with it."""

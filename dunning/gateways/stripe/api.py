@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import stripe
 
-from dunning.outbound import NoAnswerError
+from dunning.errors import NoAnswerError
 from dunning.settings import Settings
 
 Json = dict[str, Any]

@@ -2,27 +2,19 @@
 
 from datetime import datetime
 
-from dunning.gateways.stripe import shapes
-from dunning.gateways.stripe.shapes import Json
+from dunning.gateways.stripe import objects
+from dunning.gateways.stripe.objects import Json
 from dunning.rules import inputs
-from dunning.rules.fields import Frozen
 from dunning.rules.state import Method, Subscription
+from dunning.store.stripe_subscriptions import Seen
 
 
-class Seen(Frozen):
-    """The parts of a subscription that we act on when they change."""
-
-    pinned: str | None
-    default: str | None
-    cancel_at: datetime | None
-
-    @classmethod
-    def of(cls, subscription: Json, customer: Json) -> "Seen":
-        return cls(
-            pinned=shapes.pinned_method(subscription),
-            default=shapes.default_method(customer),
-            cancel_at=shapes.cancels_at(subscription),
-        )
+def seen_of(subscription: Json, customer: Json) -> Seen:
+    return Seen(
+        pinned=objects.pinned_method(subscription),
+        default=objects.default_method(customer),
+        cancel_at=objects.cancels_at(subscription),
+    )
 
 
 def new_method(before: Seen, now: Seen, our_pin: str | None, *, default_is_new: bool) -> str | None:
@@ -56,20 +48,20 @@ def cancellation(state: Subscription, before: Seen, now: Seen) -> list[inputs.Co
 
 def later_renewal(state: Subscription, invoice: Json, now: Seen) -> list[inputs.Command]:
     """For an invoice that the ledger has never heard of."""
-    paid = invoice["status"] == "paid" and shapes.is_renewal(invoice)
+    paid = invoice["status"] == "paid" and objects.is_renewal(invoice)
     if not paid or not state.in_arrears or state.invoice(invoice["id"]):
         return []
-    worked = shapes.pinned_method(invoice) or now.pinned or now.default
-    at, method = shapes.first_tried_at(invoice), Method(id=worked) if worked else None
+    worked = objects.pinned_method(invoice) or now.pinned or now.default
+    at, method = objects.first_tried_at(invoice), Method(id=worked) if worked else None
     return [inputs.InvoicePaid(invoice_id=invoice["id"], at=at, renewal=True, method=method)]
 
 
 def invoice_change(
-    state: Subscription, invoice: Json, attempt_id: str | None, *, orders_waiting: bool
+    state: Subscription, invoice: Json, attempt_id: str | None, *, updates_waiting: bool
 ) -> list[inputs.Command]:
     """`attempt_id` is a charge of ours that may be what paid it."""
     ours, status = state.invoice(invoice["id"]), invoice["status"]
-    # Stripe takes one payment for an invoice, so news of a settled one is only ever an echo.
+    # Stripe takes one payment for an invoice, so a report of a settled one is only ever an echo.
     # One whose payment went back stays paid there.
     if ours is None or ours.status != "open" or (ours.reversals and status == "paid"):
         return []
@@ -78,8 +70,8 @@ def invoice_change(
     # A credit note for all of it also makes an invoice "paid", with nothing due.
     if status == "paid" and invoice["amount_due"]:
         return [inputs.InvoicePaid(invoice_id=ours.id, attempt_id=attempt_id, renewal=True)]
-    left = shapes.remaining(invoice)
+    left = objects.remaining(invoice)
     # A higher figure may only mean that Stripe has not yet been told of our credit.
-    if left < ours.amount_due or (left > ours.amount_due and not orders_waiting):
+    if left < ours.amount_due or (left > ours.amount_due and not updates_waiting):
         return [inputs.InvoiceRestated(invoice_id=ours.id, amount_due=left)]
     return []

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from dunning.gateways.stripe.shapes import Json, dig, id_of, is_renewal, subscription_of, time_of
-from dunning.store.stripe_events import News
+from dunning.gateways.stripe.objects import Json, dig, id_of, is_renewal, subscription_of, time_of
+from dunning.store.stripe_events import EventRef
 
 _KINDS = {
     "invoice.payment_failed": "failure",
@@ -34,7 +34,7 @@ def _changed(previous: Any) -> set[str]:
     return {key for part in parts if isinstance(part, dict) for key in part}
 
 
-def news_of(event: Json) -> News | None:
+def ref_of(event: Json) -> EventRef | None:
     kind, thing = _KINDS.get(event["type"]), dig(event, "data", "object")
     # An event with `account` belongs to a connected account, whose objects our key does not read.
     if kind is None or event.get("account"):
@@ -53,4 +53,6 @@ def news_of(event: Json) -> News | None:
     if not customer_id or not object_id:
         return None
     fields = {"kind": kind, "customer_id": customer_id, "object_id": object_id}
-    return News.model_validate({"event_id": event["id"], "at": time_of(event["created"]), **fields})
+    return EventRef.model_validate(
+        {"event_id": event["id"], "at": time_of(event["created"]), **fields}
+    )

@@ -6,11 +6,12 @@ from datetime import UTC, datetime, timedelta
 from typing import TypeVar
 
 from dunning.gateways.protocol import Charge, Outcome
-from dunning.gateways.stripe import reading, shapes
+from dunning.gateways.stripe import fetch, objects
 from dunning.gateways.stripe.api import Json, StripeApi, StripeError, path
 from dunning.gateways.stripe.reconcile import Reconciler
 from dunning.rules.attempts import why_unwanted
 from dunning.settings import Settings
+from dunning.store import stripe_subscriptions
 from dunning.store.database import Database
 
 T = TypeVar("T")
@@ -47,7 +48,7 @@ def _key(charge: Charge) -> str:
 
 class StripeGateway:
     def __init__(self, settings: Settings, database: Database) -> None:
-        self._api = StripeApi(settings)
+        self._api, self._database = StripeApi(settings), database
         self._reconciler = Reconciler(settings, database, self._api)
         self._timeout = settings.gateway_timeout.total_seconds()
 
@@ -73,7 +74,7 @@ class StripeGateway:
         invoice = await self._api.get("invoices", charge.invoice_id)
         if invoice["status"] == "paid" and invoice["amount_due"]:
             return Outcome(status="succeeded")
-        outcome = reading.payment_outcome(await reading.payment_intents(self._api, invoice))
+        outcome = fetch.payment_outcome(await fetch.payment_intents(self._api, invoice))
         if outcome and outcome.status == "pending":
             return outcome if charge.acknowledged else _UNDER_WAY
         if charge.acknowledged:
@@ -83,7 +84,7 @@ class StripeGateway:
 
     async def _charge(self, charge: Charge) -> Outcome:
         invoice = await self._api.get("invoices", charge.invoice_id)
-        view = await reading.read(self._api, charge.subscription_id, [invoice])
+        view = await fetch.read(self._api, charge.subscription_id, [invoice])
         if charge.age is not None and invoice["status"] == "paid" and invoice["amount_due"]:
             return Outcome(status="succeeded")
         # A webhook may be late or lost, so what was just read goes to the ledger first.
@@ -93,19 +94,19 @@ class StripeGateway:
         ours = state.invoice(charge.invoice_id) if state else None
         if ours and ours.reversals and invoice["status"] == "paid":
             return _NOT_PAYABLE
-        owed = (shapes.remaining(invoice), invoice["currency"].upper())
+        owed = (objects.remaining(invoice), invoice["currency"].upper())
         if invoice["status"] != "open" or owed != (charge.amount, charge.currency):
             return _unknown("the invoice in Stripe does not match the ledger yet")
-        intents = await reading.payment_intents(self._api, invoice)
-        outcome = reading.payment_outcome(intents)
+        intents = await fetch.payment_intents(self._api, invoice)
+        outcome = fetch.payment_outcome(intents)
         if outcome and outcome.status == "pending":
             return _UNDER_WAY
         # Stripe cancels a payment that has been tried too often, and then refuses the invoice.
         if intents and all(intent.get("status") == "canceled" for intent in intents):
             return _NOT_PAYABLE
 
-        pinned = shapes.pinned_method(invoice) or shapes.pinned_method(view.subscription)
-        usual = pinned or shapes.default_method(view.customer)
+        pinned = objects.pinned_method(invoice) or objects.pinned_method(view.subscription)
+        usual = pinned or objects.default_method(view.customer)
         method = charge.payment_method_id or usual
         if method is None:
             return Outcome(status="declined", decline_code="no_payment_method")
@@ -114,9 +115,9 @@ class StripeGateway:
         await self._reconciler.stop_retries(invoice)
         field = "source" if method.startswith("src_") else "payment_method"
         try:
-            if method != usual or (pinned and method != shapes.pinned_method(view.subscription)):
+            if method != usual or (pinned and method != objects.pinned_method(view.subscription)):
                 # Or the next renewal would go to the old card again.
-                await self._reconciler.note_pin(charge.subscription_id, method)
+                await stripe_subscriptions.save_pin(self._database, charge.subscription_id, method)
                 pin = {"default_payment_method": "", f"default_{field}": method}
                 await self._api.call("post", path("subscriptions", charge.subscription_id), **pin)
             # The method is named unless the customer's default is the only choice there is.
@@ -124,7 +125,7 @@ class StripeGateway:
             invoice = await self._pay(charge, forms if pinned or method != usual else forms[::-1])
         except StripeError as error:
             if error.error.get("type") == "card_error":
-                return shapes.decline_of(error.error)
+                return objects.decline_of(error.error)
             if error.status == 400 and (code := error.error.get("code")) in _AMOUNT_CODES:
                 return Outcome(status="declined", decline_code=code)
             if _blames_the_method(error):
@@ -133,7 +134,7 @@ class StripeGateway:
             raise
         if invoice["status"] == "paid":
             return Outcome(status="succeeded")
-        outcome = reading.payment_outcome(await reading.payment_intents(self._api, invoice))
+        outcome = fetch.payment_outcome(await fetch.payment_intents(self._api, invoice))
         return outcome or _unknown("Stripe left the invoice open")
 
     async def _pay(self, charge: Charge, forms: list[Json]) -> Json:

@@ -7,14 +7,13 @@ from functools import partial
 from typing import Any
 
 from dunning.errors import RejectedError
-from dunning.gateways.stripe import shapes
+from dunning.gateways.stripe import objects
 from dunning.gateways.stripe.api import Json, StripeApi, StripeError
-from dunning.gateways.stripe.differences import Seen
-from dunning.gateways.stripe.following import Remembered
+from dunning.gateways.stripe.differences import seen_of
 from dunning.gateways.stripe.reconcile import Reconciler
-from dunning.rules.state import Subscription
-from dunning.store import stripe_events
+from dunning.store import invoices, stripe_events, stripe_subscriptions
 from dunning.store.database import Database
+from dunning.store.stripe_subscriptions import Seen
 
 
 @dataclass
@@ -50,33 +49,23 @@ class Sync:
         for status in ("past_due", "unpaid"):
             async for each in listed("subscriptions", status=status, expand=["data.customer"]):
                 customer = each["customer"] if isinstance(each["customer"], dict) else {}
-                seen[each["id"]] = Seen.of(each, customer)
+                seen[each["id"]] = seen_of(each, customer)
         failed = []
         async for each in listed(
             "invoices", status="open", collection_method="charge_automatically"
         ):
-            owed[each["id"]] = shapes.remaining(each)
-            if shapes.is_failed_renewal(each) and shapes.subscription_of(each) in seen:
-                failed.append({"id": each["id"], "at": shapes.first_tried_at(each)})
+            owed[each["id"]] = objects.remaining(each)
+            if objects.is_failed_renewal(each) and objects.subscription_of(each) in seen:
+                failed.append({"id": each["id"], "at": objects.first_tried_at(each)})
 
         since = await stripe_events.connected_since(self._database)
         async with self._database.connection() as db:
-            rows = await db.fetch(
-                "SELECT id FROM invoices WHERE id = ANY ($1)", [f["id"] for f in failed]
-            )
-            ours = await db.fetch(
-                """
-                SELECT state, seen FROM subscriptions LEFT JOIN stripe_seen ON subscription_id = id
-                WHERE status IN ('past_due', 'unpaid') OR wake_at IS NOT NULL AND status = 'active'
-                """
-            )
-        known = {row["id"] for row in rows}
+            known = await invoices.known(db, [each["id"] for each in failed])
+            ours = await stripe_subscriptions.followed(db)
         for each in sorted(failed, key=lambda each: each["at"]):
             if each["id"] not in known:
                 (plan.missed if each["at"] >= since else plan.older).append(each)
-        for row in ours:
-            state = Subscription.model_validate_json(row["state"])
-            before = row["seen"] and Remembered.model_validate_json(row["seen"]).seen
+        for state, before in ours:
             same = all(owed.get(each.id) == each.amount_due for each in state.open_invoices)
             if not same or state.id not in seen or seen[state.id] != before:
                 plan.changed.append(state.id)

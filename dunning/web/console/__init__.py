@@ -2,8 +2,8 @@
 
 from fastapi import FastAPI, Request, Response
 
-from dunning.report import WAYS, verdict
 from dunning.rules.money import money
+from dunning.rules.report import WAYS, verdict
 from dunning.rules.times import when
 from dunning.schemas import SETTLEMENT_RISKS
 from dunning.web.console import actions, login, screens

@@ -14,7 +14,7 @@ from dunning.rules.fields import Code, Id, Instant, OptionalCode, Strict, Text, 
 from dunning.rules.money import minor_units
 from dunning.rules.state import Method
 from dunning.schemas import Reversal
-from dunning.store import customers, holds, queue, snapshots
+from dunning.store import customers, holds, invoices, queue, snapshots
 from dunning.store.inbox import Origin
 from dunning.store.intake import Intake
 from dunning.web.console.login import SignedIn, form_of, go
@@ -77,17 +77,17 @@ async def _do(services: Services, intake: Intake, form: _Form) -> None:
         await intake.card(form.id, Method(id=form.method))
     elif form.lever == "paid" and invoice_id:
         part = _amount(form.amount, state.currency or "") if form.amount else None
-        await intake.invoice_news(inputs.InvoicePaid(invoice_id=invoice_id, amount=part))
+        await invoices.accept(intake, inputs.InvoicePaid(invoice_id=invoice_id, amount=part))
     elif form.lever == "reversed" and invoice_id:
         invoice = state.invoice(invoice_id)
         part = _amount(form.amount, invoice.currency) if form.amount and invoice else None
         reversal = Reversal(amount=part, decline_code=form.decline_code, reversed_at=form.at)
         await services.reverse(invoice_id, reversal)(intake)
     elif form.lever == "void" and invoice_id:
-        await intake.invoice_news(inputs.InvoiceVoided(invoice_id=invoice_id))
+        await invoices.accept(intake, inputs.InvoiceVoided(invoice_id=invoice_id))
     elif form.lever == "credit" and invoice_id:
         amount = _amount(form.amount, state.currency or "")
-        await intake.invoice_news(inputs.InvoiceCredited(invoice_id=invoice_id, amount=amount))
+        await invoices.accept(intake, inputs.InvoiceCredited(invoice_id=invoice_id, amount=amount))
     else:
         fields = form.model_dump(exclude_none=True)
         await intake.lever(form.id, _LEVER.validate_python(fields | {"type": form.lever}))

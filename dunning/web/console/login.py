@@ -12,7 +12,7 @@ from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
 from dunning.schemas import HoldStatus
-from dunning.store import holds
+from dunning.store import holds, sessions
 from dunning.web.pages import guard_headers
 from dunning.web.services import Services, Wired
 
@@ -80,11 +80,7 @@ async def form_of(request: Request) -> dict[str, str]:
 
 async def _operator(request: Request, services: Wired) -> Operator:
     cookie = request.cookies.get(_COOKIE, "")
-    async with services.database.connection() as db:
-        name = await db.fetchval(
-            "SELECT name FROM console_sessions WHERE digest = $1 AND expires_at > now()",
-            _derive(services, "session", cookie),
-        )
+    name = await sessions.name_of(services.database, _derive(services, "session", cookie))
     if name is None:
         raise SignInError
     return Operator(name, _csrf(cookie), await holds.status(services.database))
@@ -122,14 +118,7 @@ async def sign_in(request: Request, services: Wired) -> Response:
     if not 0 < len(name) <= 60 or not name.isprintable():
         return _form(request, services, 422, "Give a name of up to 60 characters.")
     cookie = secrets.token_urlsafe(32)
-    async with services.database.connection() as db:
-        await db.execute("DELETE FROM console_sessions WHERE expires_at < now()")
-        await db.execute(
-            "INSERT INTO console_sessions VALUES ($1, $2, now() + $3)",
-            _derive(services, "session", cookie),
-            name,
-            SESSION,
-        )
+    await sessions.start(services.database, _derive(services, "session", cookie), name, SESSION)
     return _with_cookie(go("/console"), request, cookie)
 
 
@@ -137,6 +126,5 @@ async def sign_in(request: Request, services: Wired) -> Response:
 async def sign_out(request: Request, services: Wired, _: SignedIn) -> Response:
     await form_of(request)
     digest = _derive(services, "session", request.cookies[_COOKIE])
-    async with services.database.connection() as db:
-        await db.execute("DELETE FROM console_sessions WHERE digest = $1", digest)
+    await sessions.end(services.database, digest)
     return go("/console/login")

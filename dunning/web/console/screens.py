@@ -7,12 +7,12 @@ from uuid import uuid4
 
 from fastapi import APIRouter, Query, Response
 
+from dunning import schemas
 from dunning.errors import NotFoundError
-from dunning.naming import workflow_id
-from dunning.report import summarize
 from dunning.rules.fields import Id, Text
+from dunning.rules.report import summarize
 from dunning.store import customers, episodes, queue, reads
-from dunning.views import view_of
+from dunning.store.signals import workflow_id
 from dunning.web.console.login import Operator, SignedIn
 from dunning.web.services import Services, Wired
 
@@ -81,7 +81,7 @@ async def subscription_screen(
         "subscription",
         status,
         error=error,
-        s=view_of(state),
+        s=schemas.Subscription.of(state),
         state=state,
         contact=await customers.contact(services.database, state.customer_id),
         timeline=await reads.latest_entries(services.database, state.id, TIMELINE_SHOWN),

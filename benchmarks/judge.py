@@ -1,0 +1,45 @@
+"""Which promises an episode of the fault run shows to be broken, by the merchant's records."""
+
+from benchmarks.merchant import KINDS, PRICE, RETRY_SECONDS, Episode
+
+# A charge or a mail that was past its last check when the news came cannot be called back.
+UNDER_WAY_SECONDS = 2
+
+
+def judge(episode: Episode, status: str, access: str, hold: tuple[float, float]) -> list[str]:
+    """The promises that this episode shows to be broken."""
+    news, endings = KINDS[episode.kind]
+    events = list({event["id"]: event for event in episode.events}.values())
+    told = [event["data"] for event in events]
+    results = [result for _, _, result in episode.charges if result != "issuer_not_available"]
+    acts = [at for at, *_ in (*episode.charges, *episode.mails)]
+    stopped_at = episode.news_accepted_at if news in {"paid", "revoke"} else None
+    late = (stopped_at or float("inf")) + UNDER_WAY_SECONDS
+    asked = [
+        at
+        for at, subject in episode.mails
+        if "arrived" not in subject and "canceled" not in subject
+    ]
+    # Only news that overtook the failure leaves the receivers with nothing to hear.
+    may_be_silent = stopped_at is not None and episode.news_sent_at < episode.failure_accepted_at
+    ran_out = news is None and status == "canceled"
+    last_try = episode.failed_at + RETRY_SECONDS[-1]
+    checks = {
+        "collected twice": episode.most_held > PRICE,
+        "an accepted input was lost": status not in endings or not (events or may_be_silent),
+        "active without the money": status == "active" and not stopped_at and episode.held < PRICE,
+        "charged or mailed during a hold": any(
+            hold[0] + UNDER_WAY_SECONDS < at < hold[1] for at in acts
+        ),
+        "charged after a payment or cancellation": any(at > late for at, _, _ in episode.charges),
+        "mailed after a payment or cancellation": any(at > late for at in asked),
+        "a retry was spent on an outage": any(data["retry_count"] > len(results) for data in told)
+        or (ran_out and not any(at >= last_try for at, _, _ in episode.charges)),
+        "events missing or out of order": [data["sequence"] for data in told]
+        != list(range(1, len(told) + 1))
+        or bool(told and told[-1]["status"] != status),
+        "the receiver's last access is wrong": bool(events)
+        and ["full", *episode.access][-1] != access,
+        "the last access is wrong": access != ("full" if status == "active" else "none"),
+    }
+    return [promise for promise, broken in checks.items() if broken]

@@ -1,1 +1,0 @@
-"""Notices as mail: composing them, and handing them to an SMTP server."""

@@ -1,0 +1,100 @@
+"""From a notice and the present state to a message."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.message import EmailMessage
+from email.policy import SMTP
+from email.utils import format_datetime, parseaddr
+from pathlib import Path
+
+from jinja2 import TemplateError
+
+from dunning.errors import SetupError
+from dunning.notices.content import Content, RenewalContent
+from dunning.notices.jinja import environment
+from dunning.notices.samples import samples
+from dunning.notices.translations import Translations, load_translations
+from dunning.rules.state import Notice, Subscription
+from dunning.settings import Settings
+from dunning.store.customers import Contact
+
+LOGO_ID = "logo@dunning"
+
+
+@dataclass(frozen=True)
+class Mail:
+    subject: str
+    text: str
+    html: str
+
+
+def title_key(notice: Notice, state: Subscription) -> str:
+    if notice == "ended":
+        return f"title_{state.status}"
+    nothing_failed = notice == "payment_failed" and state.block == "manual"
+    return "title_payment_due" if nothing_failed else f"title_{notice}"
+
+
+class Composer:
+    def __init__(self, translations: Translations, sender: str, overrides: Path | None) -> None:
+        self.translations, self._sender = translations, sender
+        self._templates = environment("dunning.notices", overrides)
+
+    def mail(self, notice: Notice, state: Subscription, contact: Contact, link: str | None) -> Mail:
+        say = self.translations.translator(contact)
+        content = (RenewalContent if notice == "renewal" else Content)(say, state)
+        name = " ".join("".join(c if c.isprintable() else " " for c in contact.name or "").split())
+        title = say(title_key(notice, state))
+        context = {
+            "notice": notice,
+            "say": say,
+            "brand": self.translations.brand,
+            "logo": f"cid:{LOGO_ID}",
+            "title": title,
+            "greeting": say("greeting", name=name) if name else say("greeting_nameless"),
+            "content": content,
+            # What templates that were written for 0.2.0 call it.
+            "story": content,
+            "link": link if state.in_arrears else None,
+        }
+        text, html = (
+            self._templates.select_template([f"{notice}.{kind}", f"mail.{kind}"]).render(context)
+            for kind in ("txt", "html")
+        )
+        return Mail(" ".join(say("subject", title=title).split()), text, html)
+
+    def message(self, mail: Mail, to: str, key: str) -> EmailMessage:
+        brand = self.translations.brand
+        message = EmailMessage(SMTP.clone(cte_type="7bit"))
+        message["From"] = self._sender
+        # The address alone: the customer's name is never parsed as part of a header.
+        message["To"] = to
+        message["Subject"] = mail.subject
+        message["Date"] = format_datetime(datetime.now(UTC))
+        message["Message-ID"] = f"<{key}@{parseaddr(self._sender)[1].rpartition('@')[2]}>"
+        message["Auto-Submitted"] = "auto-generated"
+        if brand.support_email:
+            message["Reply-To"] = brand.support_email
+        message.set_content(mail.text)
+        message.add_alternative(mail.html, subtype="html")
+        if brand.logo and (html := message.get_body(("html",))):
+            kind, content = brand.logo.kind, brand.logo.content
+            html.add_related(content, "image", kind, cid=f"<{LOGO_ID}>", disposition="inline")
+        return message
+
+
+def load_composer(settings: Settings) -> Composer:
+    sender = settings.need("mail_from", "it looks like 'Acme <billing@acme.example>'")
+    composer = Composer(load_translations(settings), sender, settings.templates)
+    # A merchant's broken template is found now, and not when a customer is waiting for it.
+    for name, (notice, state) in samples().items() if settings.templates else ():
+        try:
+            composer.mail(notice, state, Contact(), "https://example.com")
+        except (TemplateError, KeyError, UnicodeDecodeError) as error:
+            where = (
+                f"{getattr(error, 'name', '')} line {error.lineno}: "
+                if hasattr(error, "lineno")
+                else ""
+            )
+            raise SetupError(f"DUNNING_TEMPLATES: cannot render {name}: {where}{error}") from None
+    return composer

@@ -1,0 +1,83 @@
+"""Sending a subscription's waiting notice, if it is still true."""
+
+from email.errors import MessageError
+from hashlib import sha256
+
+import idna
+
+from dunning.notices.compose import Composer
+from dunning.notices.links import Links
+from dunning.notices.smtp import Mailer, MailRefusedError
+from dunning.rules.notices import weightiest
+from dunning.rules.state import Subscription
+from dunning.store import customers, holds, notices, snapshots
+from dunning.store.database import Database
+from dunning.store.notices import Waiting
+from dunning.store.outbox import Outbox
+
+
+class MailSender:
+    def __init__(
+        self,
+        database: Database,
+        composer: Composer,
+        links: Links,
+        mailer: Mailer,
+        *,
+        renewal_reminders: bool,
+    ) -> None:
+        self._database, self._composer, self._links = database, composer, links
+        self._mailer, self._renewal_reminders = mailer, renewal_reminders
+
+    async def deliver(self, subscription_id: str, outbox: Outbox) -> None:
+        waiting = await notices.waiting(self._database, subscription_id, outbox.wanted)
+        async with self._database.connection() as db:
+            snapshot = await snapshots.read_existing(db, subscription_id, 1)
+            on_hold = snapshot.on_hold and await holds.tell(db, subscription_id)
+        state = snapshot.state
+        # An input or an open attempt may be the payment.
+        if snapshot.inputs or state.attempt or on_hold:
+            outbox.held_at = snapshot.version
+            return
+        # A notice decided since the outbox was leased may outweigh these: start again with it.
+        if snapshot.backlog.get("mail", 0) > outbox.wanted or not outbox.has_time:
+            return
+
+        current = {each.kind: each for each in waiting if each.episode == state.episodes}
+        kind = weightiest(current, state)
+        chosen = current[kind] if kind else None
+        for notice in waiting:
+            if notice is not chosen:
+                why = f"The {notice.kind} mail was dropped: it was overtaken while it waited."
+                await notices.close(self._database, subscription_id, notice, "dropped", why)
+        if chosen:
+            outcome, what = await self._send(chosen, state)
+            why = f"The {chosen.kind} mail {what}."
+            await notices.close(self._database, subscription_id, chosen, outcome, why)
+        outbox.sent = outbox.wanted
+
+    async def _send(self, notice: Waiting, state: Subscription) -> tuple[str, str]:
+        if notice.kind == "renewal" and not self._renewal_reminders:
+            return "dropped", "was not sent: DUNNING_RENEWAL_REMINDERS is off"
+        contact = await customers.contact(self._database, state.customer_id)
+        if not contact.email:
+            return "no_address", "was not sent: the customer has no email address"
+        mail = self._composer.mail(notice.kind, state, contact, self._links.url(state))
+        key = sha256(f"{state.seed}\0notice\0{notice.number}".encode()).hexdigest()[:32]
+        try:
+            to = _ascii_domain(contact.email)
+            message = self._composer.message(mail, to, key)
+            if [address.addr_spec for address in message["To"].addresses] != [to]:
+                raise ValueError
+        except (ValueError, IndexError, MessageError):
+            return "refused", "was not sent: the address is not usable"
+        try:
+            await self._mailer.send(message, to)
+        except MailRefusedError as error:
+            return "refused", f"was not sent: {error}"
+        return "sent", "was sent"
+
+
+def _ascii_domain(address: str) -> str:
+    local, _, domain = address.rpartition("@")
+    return f"{local}@{domain if domain.isascii() else idna.encode(domain, uts46=True).decode()}"

@@ -1,0 +1,150 @@
+"""The `DUNNING_*` environment variables."""
+
+import base64
+import binascii
+import re
+from datetime import timedelta
+from email.utils import parseaddr
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    DirectoryPath,
+    Field,
+    SecretStr,
+    ValidationError,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from dunning.errors import SetupError
+from dunning.rules.catalogue import Policies
+from dunning.rules.fields import faults
+from dunning.rules.times import Duration, parse_duration
+from dunning.schemas import Email, WebAddress
+from dunning.settings.files import load_policies
+
+
+def _signing_secret(secret: SecretStr) -> SecretStr:
+    for each in secret.get_secret_value().split():
+        encoded = each.removeprefix("whsec_").rstrip("=")
+        try:
+            key = base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
+        except binascii.Error:
+            key = b""
+        if len(key) < 16:
+            raise ValueError(
+                "must be whsec_ and at least 16 random bytes in base64; "
+                'make one with: echo "whsec_$(openssl rand -base64 32)"'
+            )
+    return secret
+
+
+def _timeout(duration: timedelta) -> timedelta:
+    if not 1 <= duration.total_seconds() <= 60:
+        raise ValueError("must be between 1s and 60s")
+    return duration
+
+
+def _keep(duration: timedelta) -> timedelta:
+    if duration < timedelta(days=31):
+        raise ValueError("must be at least 31d: the card networks' limits look back 30 days")
+    return duration
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _sender(text: str) -> str:
+    if not text.isprintable() or not re.fullmatch(r"[!-~]+@[\w.-]+", parseaddr(text)[1]):
+        raise ValueError("must look like 'Acme <billing@acme.example>'")
+    return text
+
+
+def _color(text: str) -> str:
+    digits = text.removeprefix("#").lower()
+    if not re.fullmatch("([0-9a-f]{3}){1,2}", digits):
+        raise ValueError("must be a colour such as #1f4fd8")
+    return "#" + (digits if len(digits) == 6 else "".join(digit * 2 for digit in digits))
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="DUNNING_", env_ignore_empty=True, frozen=True, str_strip_whitespace=True
+    )
+
+    api_key: SecretStr | None = None
+    url: WebAddress = "http://127.0.0.1:8000"
+    database_url: SecretStr | None = None
+    database_connections: Annotated[int, Field(ge=2, le=500)] = 10
+    policies: Path | None = None
+    task_queue: Annotated[str, Field(pattern=r"^[\w.-]{1,100}$")] = "dunning"
+    log_format: Literal["json", "text"] = "json"
+    keep_inputs: Annotated[Duration, AfterValidator(_keep)] = parse_duration("90d")
+
+    gateway: Literal["http", "sandbox", "stripe"] | None = None
+    gateway_url: WebAddress | None = None
+    gateway_timeout: Annotated[Duration, AfterValidator(_timeout)] = parse_duration("20s")
+    gateway_settle: Duration = parse_duration("10m")
+    gateway_rate: Annotated[float, Field(gt=0, le=100_000)] | None = None
+
+    stripe_api_key: SecretStr | None = None
+    stripe_webhook_secret: SecretStr | None = None
+    stripe_api_base: WebAddress | None = None
+    stripe_stop_retries: bool = True
+    stripe_sync_every: Duration = parse_duration("1h")
+
+    webhook_url: WebAddress | None = None
+    benefits_url: WebAddress | None = None
+    signing_secret: Annotated[SecretStr, AfterValidator(_signing_secret)] | None = None
+
+    public_url: Annotated[WebAddress, AfterValidator(lambda url: url.rstrip("/"))] | None = None
+    portal_url: WebAddress | None = None
+    smtp_url: SecretStr | None = None
+    mail_from: Annotated[str, AfterValidator(_sender)] | None = None
+    brand_name: Annotated[str, AfterValidator(_one_line)] | None = None
+    brand_logo: Path | None = None
+    brand_color: Annotated[str, AfterValidator(_color)] = "#1f4fd8"
+    support_email: Email | None = None
+    templates: DirectoryPath | None = None
+
+    several_subscriptions: bool = False
+    renewal_reminders: bool = True
+
+    console_password: SecretStr | None = None
+    console_notice: str | None = None
+    temporal_ui_url: WebAddress | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_key_means_stripe(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {"gateway": "stripe", **given} if given.get("stripe_api_key") else given
+
+    @property
+    def gateway_limit(self) -> float | None:
+        """Each piece of work makes about five calls, of the hundred a second that Stripe allows."""
+        return self.gateway_rate or (10 if self.gateway == "stripe" else None)
+
+    def need(self, name: str, purpose: str) -> str:
+        """The value of a setting that this process cannot do without."""
+        value = getattr(self, name)
+        text = value.get_secret_value() if isinstance(value, SecretStr) else value
+        if not text or not text.strip():
+            raise SetupError(f"DUNNING_{name.upper()} is not set; {purpose}")
+        return str(text)
+
+    def load_policies(self) -> Policies:
+        # A cancellation in Stripe cannot be undone, so nobody gets one unasked.
+        return load_policies(
+            self.policies, "two_weeks" if self.gateway == "stripe" else "three_weeks"
+        )
+
+
+def load_settings(**overrides: Any) -> Settings:
+    try:
+        return Settings(**overrides)
+    except ValidationError as error:
+        found = (f"DUNNING_{key.upper()}: {text}" for key, text in faults(error.errors()))
+        raise SetupError("; ".join(found)) from None

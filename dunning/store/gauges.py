@@ -1,0 +1,94 @@
+"""The figures behind the metrics."""
+
+from dataclasses import dataclass
+from typing import get_args
+
+from dunning.rules.state import Outcome
+from dunning.rules.step import FlagKind
+from dunning.store.database import Database
+from dunning.store.outbox import BILLING
+from dunning.store.queue import WAITING_FLAGS
+from dunning.store.relay import OLDEST_OVERDUE
+
+# Every series is there from the start, or an alert on its rate would miss the first rise.
+_LABELS = {
+    "state": ("unknown", "pending"),
+    "outcome": get_args(Outcome),
+    "kind": get_args(FlagKind),
+    "lane": ("benefits", "events", "mail", "clock", BILLING),
+}
+# Each with its help, its label if it has one, and a query for (label, value) or (value).
+_GAUGES: dict[str, tuple[str, str | None, str]] = {
+    "inbox_waiting": (
+        "Accepted inputs that no workflow has applied.",
+        None,
+        "SELECT count(*) FROM inputs WHERE applied_at IS NULL AND subscription_id IS NOT NULL",
+    ),
+    "inbox_age_seconds": (
+        "How long the oldest of them has waited.",
+        None,
+        "SELECT date_part('epoch', now() - min(accepted_at)) FROM inputs"
+        " WHERE applied_at IS NULL AND subscription_id IS NOT NULL",
+    ),
+    "attempts_unsettled": (
+        "Charges sent over a minute ago that are still open.",
+        "state",
+        "SELECT CASE WHEN acknowledged THEN 'pending' ELSE 'unknown' END, count(*) FROM attempts"
+        " WHERE status = 'open' AND first_sent_at < now() - interval '1 minute' GROUP BY 1",
+    ),
+    "episodes": (
+        "Episodes by outcome.",
+        "outcome",
+        "SELECT outcome, count(*) FROM episodes GROUP BY 1",
+    ),
+    "delivery_backlog": (
+        "Subscriptions with something still to be delivered.",
+        "lane",
+        "SELECT lane, count(*) FROM deliveries WHERE sent < wanted GROUP BY 1",
+    ),
+    "stripe_events_age_seconds": (
+        "How long the oldest unread event from Stripe has waited.",
+        None,
+        "SELECT date_part('epoch', now() - min(received_at)) FROM stripe_events"
+        " WHERE check_at IS NOT NULL",
+    ),
+    "timer_overdue_seconds": (
+        "How long ago the most overdue workflow should have acted.",
+        None,
+        f"SELECT max(seconds) FROM ({OLDEST_OVERDUE}) AS oldest",  # noqa: S608
+    ),
+    "on_hold": (
+        "1 while the whole service is on hold.",
+        None,
+        "SELECT count(*) FROM holds WHERE released_at IS NULL",
+    ),
+    "flags_waiting": (
+        "Flags in the review queue.",
+        "kind",
+        f"SELECT value, count(*) FROM ({WAITING_FLAGS}) AS flags GROUP BY 1",  # noqa: S608
+    ),
+    "refunds_waiting": (
+        "Payments flagged for refund and not yet resolved.",
+        None,
+        "SELECT count(*) FROM timeline WHERE kind = 'flag' AND value = 'refund'"
+        " AND resolved_at IS NULL",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Gauge:
+    name: str
+    about: str
+    labels: list[str]
+    values: dict[tuple[str, ...], float]
+
+
+async def read(database: Database) -> list[Gauge]:
+    gauges = []
+    async with database.connection() as db:
+        for name, (about, label, query) in _GAUGES.items():
+            values: dict[tuple[str, ...], float] = {(v,): 0 for v in _LABELS.get(label or "", ())}
+            values |= {tuple(labels): value or 0 for *labels, value in await db.fetch(query)}
+            gauges.append(Gauge(name, about, [label] if label else [], values))
+    return gauges

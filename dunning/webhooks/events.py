@@ -1,0 +1,82 @@
+"""Sending a subscription's events in order: at once, and by its workflow if that fails.
+
+An activity for each step's events would be a third of an episode's history, and of its cost.
+"""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from dunning.errors import NoAnswerError
+from dunning.store.database import Database, UnavailableError
+from dunning.store.outbox import (
+    Outbox,
+    OutboxBusyError,
+    events_after,
+    hand_over_events,
+    lease_outbox,
+)
+from dunning.store.signals import Signaler
+from dunning.webhooks.signed_client import SignedClient
+
+log = logging.getLogger(__name__)
+
+# Past this many subscriptions at a time, events queue in Temporal instead of in memory.
+MAX_AT_ONCE = 200
+
+
+class EventSender:
+    def __init__(
+        self, database: Database, client: SignedClient, url: str, signaler: Signaler
+    ) -> None:
+        self._database, self._client, self._url, self._signaler = database, client, url, signaler
+        self._running: dict[str, asyncio.Task[None]] = {}
+        self._again: set[str] = set()
+
+    async def send(self, subscription_id: str, outbox: Outbox) -> None:
+        for event in await events_after(self._database, subscription_id, outbox.sent):
+            if not outbox.has_time:
+                return
+            await self._client.deliver(self._url, event.id, event.model_dump_json())
+            outbox.sent = event.data["sequence"]
+
+    def dispatch(self, subscription_id: str) -> None:
+        """Returns at once. Whatever a crash leaves unsent, the relay finds."""
+        self._again.add(subscription_id)
+        if subscription_id not in self._running:
+            self._running[subscription_id] = asyncio.create_task(self._run(subscription_id))
+
+    async def _run(self, subscription_id: str) -> None:
+        try:
+            while subscription_id in self._again:
+                self._again.remove(subscription_id)
+                crowded = len(self._running) > MAX_AT_ONCE
+                if crowded or not await self._try(subscription_id):
+                    await self._hand_over(subscription_id)
+        except UnavailableError:
+            log.warning("The events of %s are left to the relay", subscription_id)
+        finally:
+            self._again.discard(subscription_id)
+            del self._running[subscription_id]
+
+    async def _try(self, subscription_id: str) -> bool:
+        with suppress(OutboxBusyError, NoAnswerError):
+            async with lease_outbox(
+                self._database, subscription_id, "events", first_try=True
+            ) as outbox:
+                await self.send(subscription_id, outbox)
+            return outbox.sent >= outbox.wanted
+        return False
+
+    async def _hand_over(self, subscription_id: str) -> None:
+        async with self._database.connection() as db:
+            signal = await hand_over_events(db, subscription_id)
+        if signal:
+            await self._signaler.send([signal])
+
+    async def close(self) -> None:
+        if running := list(self._running.values()):
+            _, late = await asyncio.wait(running, timeout=5)
+            for task in late:
+                task.cancel()
+            await asyncio.gather(*late, return_exceptions=True)

@@ -1,1 +1,0 @@
-"""What customers are told, in their language: shared by mail, the recovery page and banners."""

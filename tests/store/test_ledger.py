@@ -1,0 +1,110 @@
+"""A step is written whole, once, and never past an input that could make it wrong."""
+
+import asyncio
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from dunning.rules.inputs import Answer, InvoicePaid
+from dunning.rules.machine import advance
+from dunning.store import inbox, snapshots
+from dunning.store.ledger import Ledger, Proposal
+from tests.support.waiting import until
+
+WRITTEN = ("invoices", "attempts", "episodes", "timeline", "events", "notices", "orders")
+
+
+class Steps:
+    """Plays the workflow's part by hand."""
+
+    def __init__(self, service):
+        self.service, self.now = service, datetime.now(UTC)
+        self.ledger = Ledger(
+            service.database, destinations=("benefits", "events", "mail", "orders")
+        )
+
+    async def propose(self, days=0, answer=None):
+        seen = await self.ledger.load(self.service.id, {})
+        reply = answer and Answer(attempt_id=seen.state.attempt.id, status=answer)
+        step = advance(seen.state, seen.inputs, self.now + timedelta(days, 60), reply)
+        return Proposal(version=seen.version, step=step, acts=True)
+
+    async def commit(self, proposal):
+        committed, snapshot = await self.ledger.commit(proposal)
+        stored = await self.ledger.load(self.service.id, {})
+        assert snapshot.model_dump(mode="json") == stored.model_dump(mode="json")
+        return committed
+
+    async def rows(self):
+        tables = (*WRITTEN, "deliveries", "inputs", "subscriptions")
+        return [await self.service.sql(f"SELECT t::text FROM {name} t") for name in tables]
+
+
+@pytest.fixture
+async def steps(start_service):
+    return Steps(await start_service(worker=False))
+
+
+async def test_each_step_returns_what_is_stored_and_a_repeat_writes_nothing(steps):
+    service = steps.service
+    await service.client.report_failure(**service.failure())
+    for days, answer in [(0, None), (2, None), (2, "declined"), (21, None), (21, "declined")]:
+        if answer == "declined" and days == 2:
+            await service.client.credit("in_1", 100)
+        proposal = await steps.propose(days, answer)
+        assert await steps.commit(proposal)
+        before = await steps.rows()
+        assert not await steps.commit(proposal)
+        assert await steps.rows() == before
+    assert (await service.now()).status == "canceled"
+    assert all([await service.sql(f"SELECT FROM {name}") for name in WRITTEN])
+
+
+async def test_one_step_closes_an_attempt_and_opens_the_next_on_the_same_invoice(steps):
+    service = steps.service
+    await service.client.report_failure(**service.failure())
+    assert await steps.commit(await steps.propose(2))
+    await service.client.update_card(service.id, {"id": "pm_new"})
+    assert await steps.commit(await steps.propose(2, "declined"))
+    attempts = await service.sql("SELECT method_id, status FROM attempts ORDER BY 2")
+    assert attempts == [("pm_old", "declined"), ("pm_new", "open")]
+
+
+async def test_an_ending_never_passes_an_input_that_has_just_arrived(steps):
+    await steps.service.client.report_failure(**steps.service.failure(decline_code="lost_card"))
+    proposal = await steps.propose()
+    assert proposal.step.state.status == "canceled"
+    await steps.service.client.mark_paid("in_1")
+    before = await steps.rows()
+    assert not await steps.commit(proposal)
+    assert await steps.rows() == before
+
+
+@pytest.mark.parametrize(("age", "passes"), [("-1 hour", True), ("2 seconds", False)])
+async def test_a_step_that_drains_the_inbox_passes_only_a_fresh_input(steps, age, passes):
+    await steps.service.client.report_failure(**steps.service.failure())
+    proposal = await steps.propose()
+    await steps.service.client.credit("in_1", 100)
+    await steps.service.sql(f"UPDATE inputs SET accepted_at = now() - interval '{age}'")
+    assert await steps.commit(proposal) == passes
+
+
+@pytest.mark.parametrize("drains", [False, True])
+async def test_a_payment_that_commits_while_a_retry_waits_for_the_lock_stops_it(steps, drains):
+    service = steps.service
+    await service.client.report_failure(**service.failure())
+    if not drains:
+        assert await steps.commit(await steps.propose())
+    retry = await steps.propose(2)
+    assert retry.step.state.attempt
+    blocked = """
+        SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'
+    """
+    async with service.database.transaction() as db:
+        await snapshots.lock(db, service.id)
+        await inbox.store(db, service.id, InvoicePaid(invoice_id="in_1"))
+        committing = asyncio.create_task(steps.commit(retry))
+        await until(lambda: service.sql(blocked))
+        await asyncio.sleep(retry.may_pass.total_seconds() if drains else 0)
+    assert not await committing
+    assert await service.sql("SELECT FROM attempts") == []

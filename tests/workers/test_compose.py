@@ -1,0 +1,111 @@
+"""docker-compose.yml: its shape, and its commands run without containers."""
+
+import asyncio
+import json
+import subprocess
+import sys
+from pathlib import Path
+from uuid import uuid4
+
+import httpx
+import pytest
+import yaml
+
+from dunning import AsyncClient
+from tests.support.merchant import running_merchant
+from tests.support.processes import dunning, environment, run_dunning, running
+from tests.support.service import KEY, Driver
+from tests.support.waiting import until
+from workers.dev.child_processes import free_port
+
+COMPOSE = Path(__file__).parents[2] / "docker-compose.yml"
+SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]
+
+
+@pytest.mark.parametrize(
+    ("schema", "path"),
+    [("compose-spec", COMPOSE), ("github-workflows", COMPOSE.parent / ".github/workflows/ci.yml")],
+    ids=["compose", "actions"],
+)
+def test_the_file_fits_its_schema(schema, path):
+    check = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", f"vendor.{schema}"]
+    assert subprocess.run([*check, path]).returncode == 0
+
+
+@pytest.mark.parametrize("name", SERVICES)
+def test_ports_are_on_loopback_and_images_are_pinned(name):
+    service = SERVICES[name]
+    assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
+    assert "build" in service or "." in service["image"].partition(":")[2]
+
+
+async def test_the_commands_run_an_episode_and_stop_gracefully(servers, tmp_path):
+    port, metrics = str(free_port()), f"127.0.0.1:{free_port()}"
+
+    def here(words):
+        return [word.replace("0.0.0.0", "127.0.0.1").replace("8000", port) for word in words]
+
+    async with running_merchant() as merchant:
+        local = {
+            "DUNNING_DATABASE_URL": await servers.new_database("template0"),
+            "DUNNING_API_KEY": KEY,
+            "DUNNING_GATEWAY": "http",
+            "DUNNING_TEMPORAL_UI_URL": "http://127.0.0.1",
+            "TEMPORAL_ADDRESS": servers.temporal_address,
+            "TEMPORAL_NAMESPACE": uuid4().hex,
+        }
+        assert local.keys() == SERVICES["api"]["environment"].keys()
+        env = environment(merchant.settings, **local)
+        assert "run `dunning migrate`" in (await run_dunning("worker", env=env)).stderr
+        migrated = await run_dunning(*SERVICES["migrate"]["command"], env=env)
+        assert "is ready" in migrated.stdout, migrated.stderr
+
+        async with (
+            running(*here(SERVICES["api"]["command"]), env=env, log=tmp_path / "api") as api,
+            running(
+                *SERVICES["worker"]["command"],
+                "--metrics",
+                metrics,
+                env=env,
+                log=tmp_path / "worker",
+            ) as worker,
+            AsyncClient(f"http://127.0.0.1:{port}", KEY) as client,
+        ):
+            await api.prints("listening")
+            probe = [sys.executable, *here(SERVICES["api"]["healthcheck"]["test"][2:])]
+            await asyncio.to_thread(subprocess.run, probe, check=True)
+
+            merchant.answer("hold:succeeded")
+            episode = Driver(client)
+            await episode.fail(policy={"retries": ["1s"]})
+            await until(lambda: merchant.requests)
+            stopping = asyncio.create_task(worker.stop())
+            await worker.prints("shutdown")
+            merchant.release.set()
+            assert await stopping == 0
+
+            worker.start()
+            await episode.reaches(status="active")
+            assert merchant.calls["gateway"] == 1, "the answer came before the worker stopped"
+            async with httpx.AsyncClient() as http:
+                assert "temporal_request" in (await http.get(f"http://{metrics}/metrics")).text
+            assert await api.stop() == 0
+            assert all(
+                json.loads(line)["message"] for line in (api.output + worker.output).splitlines()
+            )
+
+
+@pytest.mark.parametrize(
+    ("command", "settings", "message"),
+    [
+        ("serve", {}, "DUNNING_API_KEY is not set"),
+        ("worker", {}, "DUNNING_DATABASE_URL is not set"),
+        ("worker", {"gateway_url": "localhost"}, "DUNNING_GATEWAY_URL: must be an http"),
+        ("worker", {"signing_secret": "hunter2"}, "DUNNING_SIGNING_SECRET: must be whsec_"),
+    ],
+)
+def test_a_missing_or_bad_setting_is_named(command, settings, message):
+    done = dunning(command, env=environment(settings))
+    assert done.returncode == 1
+    assert message in done.stderr
+    assert "hunter2" not in done.stderr

@@ -1,0 +1,90 @@
+"""The outside parties that the settings name, and the activities that serve each."""
+
+import logging
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+from temporalio.client import Client
+
+from activities.benefits import BenefitActivities
+from activities.notices import Check, NoticeActivities
+from activities.renewals import RenewalActivities
+from activities.webhooks import WebhookActivities
+from dunning.notices.compose import load_composer
+from dunning.notices.links import load_links
+from dunning.notices.sender import MailSender
+from dunning.notices.smtp import Mailer, smtp_mailer
+from dunning.settings import Settings
+from dunning.store.database import Database
+from dunning.store.outbox import BILLING
+from dunning.webhooks.events import EventSender
+from dunning.webhooks.signed_client import SignedClient, signed_client
+from workers.signaler import TemporalSignaler
+
+log = logging.getLogger(__name__)
+
+RECEIVER_TIMEOUT_SECONDS = 15
+
+Activities = list[Callable[..., Any]]
+
+
+@dataclass
+class Destinations:
+    activities: dict[str, Activities] = field(default_factory=dict)
+    event_sender: EventSender | None = None
+
+
+async def open_destinations(
+    settings: Settings,
+    database: Database,
+    client: Client,
+    mailer: Mailer | None,
+    stack: AsyncExitStack,
+) -> Destinations:
+    def receiver() -> SignedClient:
+        made = signed_client(settings, RECEIVER_TIMEOUT_SECONDS)
+        stack.push_async_callback(made.close)
+        return made
+
+    destinations, signaler = Destinations(), TemporalSignaler(client, database, settings.task_queue)
+    found = destinations.activities
+    if settings.benefits_url:
+        found["benefits"] = [BenefitActivities(database, receiver(), settings.benefits_url).change]
+    if settings.webhook_url:
+        destinations.event_sender = EventSender(
+            database, receiver(), settings.webhook_url, signaler
+        )
+        stack.push_async_callback(destinations.event_sender.close)
+        found["events"] = [WebhookActivities(database, destinations.event_sender).send_events]
+    if (found or settings.gateway == "http") and not settings.signing_secret:
+        log.warning("DUNNING_SIGNING_SECRET is not set, so receivers cannot verify our calls")
+
+    clock = RenewalActivities(database, signaler, settings.task_queue)
+    found["clock"] = [clock.set_clock, clock.ring]
+    check = None
+    if settings.gateway == "stripe":
+        from workers.stripe import stripe_activities
+
+        stripe = await stack.enter_async_context(stripe_activities(settings, database, client))
+        found[BILLING], check = (
+            [stripe.take_in, stripe.tell, stripe.repair],
+            stripe.check_before_mail,
+        )
+    if mailer := mailer or smtp_mailer(settings):
+        found["mail"] = await _mail(settings, database, mailer, check)
+    else:
+        log.warning("DUNNING_SMTP_URL is not set, so customers get no mail")
+    return destinations
+
+
+async def _mail(
+    settings: Settings, database: Database, mailer: Mailer, check: Check | None
+) -> Activities:
+    settings.need("public_url", "links in mail need the address at which customers reach us")
+    composer, links = load_composer(settings), await load_links(settings, database)
+    sender = MailSender(
+        database, composer, links, mailer, renewal_reminders=settings.renewal_reminders
+    )
+    return [NoticeActivities(database, sender, check).send_notice]

@@ -1,0 +1,1 @@
+"""What only `dunning dev` and `dunning demo` need: Temporal and Postgres as child processes."""

@@ -1,1 +1,0 @@
-"""Temporal and Postgres as child processes, for `dunning dev`, `dunning demo` and the tests."""

@@ -1,0 +1,24 @@
+"""Starting an activity that calls an outside party, and retrying it until that answers."""
+
+from datetime import timedelta
+from typing import Any
+
+from temporalio import workflow
+from temporalio.common import RetryPolicy
+
+from activities.heartbeat import HEARTBEAT_TIMEOUT
+from workflows.contract import queue_for
+
+
+def start_external(
+    name: str, argument: object, queue: str, longest_gap: timedelta, **options: Any
+) -> workflow.ActivityHandle[Any]:
+    return workflow.start_activity(
+        name,
+        argument,
+        task_queue=queue_for(workflow.info().task_queue, queue),
+        start_to_close_timeout=timedelta(minutes=5),
+        heartbeat_timeout=HEARTBEAT_TIMEOUT,
+        retry_policy=RetryPolicy(backoff_coefficient=1.5, maximum_interval=longest_gap),
+        **options,
+    )
