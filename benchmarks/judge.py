@@ -12,7 +12,7 @@ def judge(episode: Episode, status: str, access: str, hold: tuple[float, float])
     events = list({event["id"]: event for event in episode.events}.values())
     told = [event["data"] for event in events]
     results = [result for _, _, result in episode.charges if result != "issuer_not_available"]
-    acts = [at for at, *_ in (*episode.charges, *episode.mails)]
+    acts = [each[0] for each in episode.charges] + [at for at, _ in episode.mails]
     stopped_at = episode.news_accepted_at if news in {"paid", "revoke"} else None
     late = (stopped_at or float("inf")) + UNDER_WAY_SECONDS
     asked = [

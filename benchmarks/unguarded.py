@@ -18,5 +18,6 @@ async def _never_found(_self: HttpGateway, _charge: Charge) -> None:
 
 
 if __name__ == "__main__":
-    HttpGateway.charge, HttpGateway.look_up = _under_a_new_key, _never_found
+    HttpGateway.charge = _under_a_new_key  # type: ignore[method-assign]
+    HttpGateway.look_up = _never_found  # type: ignore[method-assign, assignment]
     main()

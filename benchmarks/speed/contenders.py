@@ -82,6 +82,6 @@ async def _route(port: int) -> None:
 
 
 def main() -> None:
-    from workers import lifetime
+    from workers import process
 
-    lifetime.run(_worker() if sys.argv[1] == "worker" else _route(int(sys.argv[2])))
+    process.run(_worker() if sys.argv[1] == "worker" else _route(int(sys.argv[2])))

@@ -54,7 +54,7 @@ async def accept(intake: Intake, failure: RenewalFailure, policy: Policy) -> Non
 async def _accept_again(intake: Intake, failure: RenewalFailure, policy: Policy) -> None:
     """Contact details are taken from a repeat. The rules judge the rest of it."""
     if intake.origin.from_billing:
-        # What has changed there is read from the billing system itintake.
+        # What has changed there is read from the billing system itself.
         intake.duplicate = True
         return
     subscription_id, customer = failure.subscription_id, failure.customer
