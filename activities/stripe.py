@@ -10,25 +10,27 @@ from activities.delivery import Delivered, Delivery, deliver
 from activities.errors import try_again
 from activities.heartbeat import heartbeats
 from dunning.errors import ConflictError
-from dunning.gateways.stripe.api import StripeApi, StripeError
+from dunning.gateways.stripe.api import StripeError
+from dunning.gateways.stripe.disputes import Disputes
 from dunning.gateways.stripe.reconcile import Reconciler
 from dunning.gateways.stripe.sync import Sync
-from dunning.gateways.stripe.updates import apply_update
+from dunning.gateways.stripe.takeover import Takeover
+from dunning.gateways.stripe.updates import Updates
 from dunning.rules.fields import faults
-from dunning.rules.state import Subscription
-from dunning.rules.step import BillingUpdate
-from dunning.store import snapshots, stripe_events
-from dunning.store.database import Database
+from dunning.settings import Settings
+from dunning.store import snapshots, stripe_events, stripe_subscriptions
 from dunning.store.outbox import BILLING, Outbox, next_billing_update, note_outcome
+from dunning.store.stripe_events import EventRef
 
 log = logging.getLogger(__name__)
 
 
 class StripeActivities:
-    def __init__(
-        self, database: Database, api: StripeApi, reconciler: Reconciler, sync: Sync
-    ) -> None:
-        self._database, self._api, self._reconciler, self._sync = database, api, reconciler, sync
+    def __init__(self, settings: Settings, reconciler: Reconciler) -> None:
+        self._database, self._reconciler = reconciler.database, reconciler
+        self._takeover, self._sync = Takeover(settings, reconciler), Sync(settings, reconciler)
+        self._disputes = Disputes(settings, reconciler)
+        self._updates = Updates(settings, reconciler)
 
     @activity.defn(name="ReadStripe")
     async def take_in(self, event_id: str) -> None:
@@ -37,7 +39,7 @@ class StripeActivities:
             return
         try:
             async with heartbeats():
-                await self._reconciler.take_in(event)
+                await self._follow(event)
         except StripeError as error:
             # Stripe's own test events name objects that do not exist.
             if error.status != 404:
@@ -51,6 +53,18 @@ class StripeActivities:
             raise try_again(f"Stripe's data cannot be used: {fields}.") from None
         await stripe_events.finish(self._database, event_id)
 
+    async def _follow(self, event: EventRef) -> None:
+        if event.kind == "dispute":
+            await self._disputes.take_in(event.object_id)
+            return
+        ours = await stripe_subscriptions.concerned_by(self._database, event)
+        if event.kind == "failure" and ours:
+            await self._takeover.finish(event.object_id)
+        elif event.kind == "failure":
+            await self._takeover.adopt(event.object_id, event.at)
+        for subscription_id in ours:
+            await self._reconciler.refresh(subscription_id, event)
+
     @activity.defn(name="TellStripe")
     async def tell(self, delivery: Delivery) -> Delivered:
         database, id_ = self._database, delivery.subscription_id
@@ -63,7 +77,7 @@ class StripeActivities:
             ):
                 try:
                     async with asyncio.timeout(20):
-                        done = await self._apply(state, update)
+                        done = await self._updates.apply(state, update)
                     if done:
                         await note_outcome(database, id_, "stripe", update.action, done)
                 except StripeError as error:
@@ -74,12 +88,6 @@ class StripeActivities:
                 outbox.sent = update.number
 
         return await deliver(database, BILLING, delivery, send)
-
-    async def _apply(self, state: Subscription, update: BillingUpdate) -> str | None:
-        if update.action != "confirm":
-            return await apply_update(self._api, state, update)
-        await self._reconciler.confirm(state.id)
-        return None
 
     async def check_before_mail(self, subscription_id: str) -> None:
         """A payment's webhook may be late or lost, and nobody who has paid is asked to pay."""

@@ -16,6 +16,7 @@ from dunning.rules.fields import (
     Amount,
     Code,
     Currency,
+    CurrencyInUse,
     Frozen,
     Id,
     Instant,
@@ -118,7 +119,7 @@ class Registration(Strict):
     id: Id
     customer: Customer
     amount: Amount
-    currency: Currency
+    currency: CurrencyInUse
     interval: Interval
     interval_count: Annotated[int, Field(strict=True, ge=1)] = 1
     current_period_end: Instant

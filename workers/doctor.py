@@ -91,16 +91,24 @@ async def _gateway(settings: Settings) -> str:
         raise AdviceError("the sandbox moves no money; set DUNNING_GATEWAY for real charges")
     if name == "http":
         return await _http_gateway(settings)
-    from dunning.gateways.stripe.api import StripeApi, StripeError
+    return await _stripe_key(settings)
 
-    async with StripeApi(settings) as api:
-        for collection in ("invoices", "subscriptions", "customers", "payment_intents"):
-            try:
-                await api.call("get", f"/v1/{collection}", limit=1)
-            except StripeError as error:
-                mend = f"let it use {collection}" if error.status == 403 else "check it"
-                raise SetupError(f"{error}; {mend} (DUNNING_STRIPE_API_KEY)") from None
-    return "Stripe accepts the key. Permission to write was not tried."
+
+async def _stripe_key(settings: Settings) -> str:
+    from dunning.gateways.stripe.api import StripeApi, StripeError
+    from dunning.gateways.stripe.permissions import missing_permissions
+
+    try:
+        async with StripeApi(settings) as api:
+            missing = await missing_permissions(api)
+    except StripeError as error:
+        raise SetupError(f"{error}; check DUNNING_STRIPE_API_KEY") from None
+    add = f"give the key these permissions: {'; '.join(each.name for each in missing)}"
+    if any(each.needed for each in missing):
+        raise SetupError(f"{add} (DUNNING_STRIPE_API_KEY)")
+    if missing:
+        raise AdviceError(f"disputed and returned payments cannot be booked; {add}")
+    return "Stripe accepts the key, which has every permission that is used."
 
 
 async def _http_gateway(settings: Settings) -> str:
@@ -144,21 +152,25 @@ async def _answered_lately(settings: Settings) -> str | None:
 
 async def _stripe_webhook(settings: Settings) -> str:
     from dunning.gateways.stripe.api import StripeApi, StripeError
-    from dunning.gateways.stripe.events import NEEDED_EVENTS
+    from dunning.gateways.stripe.events import DISPUTE_EVENTS, NEEDED_EVENTS
     from dunning.web.middleware import STRIPE_WEBHOOK
 
     settings.need("stripe_webhook_secret", "Stripe shows it beside the endpoint")
     try:
         async with StripeApi(settings) as api:
-            endpoints = [each async for page in api.pages("webhook_endpoints") for each in page]
+            endpoints = await api.all("webhook_endpoints")
     except StripeError as error:
         raise AdviceError(f"not checked, as the endpoints cannot be listed: {error}") from None
     ours = [e for e in endpoints if STRIPE_WEBHOOK in e["url"] and e["status"] == "enabled"]
     if not ours:
         raise SetupError(f"no enabled endpoint ends in {STRIPE_WEBHOOK}; add one in the Dashboard")
     enabled = {event for each in ours for event in each["enabled_events"]}
-    if "*" not in enabled and (missing := [each for each in NEEDED_EVENTS if each not in enabled]):
-        raise SetupError(f"add these events to the endpoint: {', '.join(missing)}")
+    missing = [each for each in NEEDED_EVENTS + DISPUTE_EVENTS if not enabled & {each, "*"}]
+    add = f"add these events to the endpoint: {', '.join(missing)}"
+    if set(missing) - set(DISPUTE_EVENTS):
+        raise SetupError(add)
+    if missing:
+        raise AdviceError(f"disputes are noticed only by the repair; {add}")
     return "The endpoint has every event."
 
 

@@ -3,14 +3,11 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from temporalio.client import (
-    Client,
-)
+from temporalio.client import Client
 
 from activities.stripe import StripeActivities
 from dunning.gateways.stripe.api import StripeApi
 from dunning.gateways.stripe.reconcile import Reconciler
-from dunning.gateways.stripe.sync import Sync
 from dunning.settings import Settings
 from dunning.store import stripe_events
 from dunning.store.database import Database
@@ -28,6 +25,4 @@ async def stripe_activities(
             client, "StripeRepair", "stripe-repair", settings.task_queue, settings.stripe_sync_every
         )
         signaler = TemporalSignaler(client, database, settings.task_queue)
-        reconciler = Reconciler(settings, database, api, signaler)
-        sync = Sync(database, api, reconciler, settings.gateway_limit or 10)
-        yield StripeActivities(database, api, reconciler, sync)
+        yield StripeActivities(settings, Reconciler(database, api, signaler))

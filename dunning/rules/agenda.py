@@ -67,7 +67,7 @@ def outlook(state: Subscription) -> str:
     if state.allowed_at and _charge_waits(state):
         return f"A charge is waiting until the card network allows it, on {when(state.allowed_at)}."
     if state.paying and state.all_queued:
-        return "A later renewal is paid. What is left of the older ones waits for a person."
+        return "The customer is paying. What is left of other invoices waits for a person."
     if state.all_queued:
         return "What is owed waits for a person, and is in the review queue."
     if state.block:

@@ -84,7 +84,8 @@ def _declined(step: Step, attempt: Attempt, answer: Answer) -> None:
     # Without its round, the attempt has outlived its episode, and says nothing about a later one.
     round_, state.round = state.round, None
     code, about = answer.decline_code, attempt.about
-    why = f"The charge was declined ({code or 'no code given'})."
+    detail = f": {answer.detail}" if answer.detail else ""
+    why = f"The charge was declined ({code or 'no code given'}){detail}."
     charged = Method(id=attempt.method_id, kind=attempt.method_kind)
     # A card that is named again may have new details. A bank account has none that could change.
     same_account = charged.id and charged.id == state.method.id and is_debit(charged.kind, code)

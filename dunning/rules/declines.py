@@ -5,10 +5,11 @@ from typing import Literal, get_args
 
 from dunning.rules import debits
 
-# From the mildest to the strictest. The last two blame the invoice, and not the method.
-DeclineClass = Literal[
-    "soft", "outage", "replace", "authenticate", "account", "hard", "too_small", "unpayable"
-]
+# These blame the invoice or our request, and not the payment method.
+Refusal = Literal["too_small", "refused", "unpayable"]
+# From the mildest to the strictest.
+DeclineClass = Literal["soft", "outage", "replace", "authenticate", "account", "hard", Refusal]
+REFUSALS = get_args(Refusal)
 
 MANUAL_KINDS = frozenset({"bank_transfer", "mobile_money", "bank"})
 
@@ -26,14 +27,17 @@ _CODES: dict[DeclineClass, str] = {
         processor_unavailable reenter_transaction system_malfunction
     """,
     "replace": """
-        expired_card incorrect_address incorrect_cvc incorrect_pin incorrect_zip invalid_cvc
-        invalid_expiry_month invalid_expiry_year invalid_number invalid_pin
+        bank_account_declined bank_account_unverified expired_card expired_payment_method
+        incorrect_address incorrect_cvc incorrect_pin incorrect_zip invalid_cvc
+        invalid_expiry_month invalid_expiry_year invalid_number invalid_pin link_connection_closed
         new_account_information_available no_payment_method offline_pin_required
-        online_or_offline_pin_required pin_try_exceeded unusable_payment_method
+        online_or_offline_pin_required payment_intent_incompatible_payment_method
+        payment_method_currency_mismatch payment_method_unexpected_state pin_try_exceeded
+        unusable_payment_method
     """,
     "authenticate": """
         authentication_not_handled authentication_required invoice_payment_intent_requires_action
-        mobile_device_authentication_required
+        mobile_device_authentication_required transaction_not_approved
     """,
     "hard": """
         card_not_supported compliance_violation currency_not_supported do_not_try_again
@@ -44,7 +48,11 @@ _CODES: dict[DeclineClass, str] = {
         revocation_of_authorization security_violation service_not_allowed stolen_card
         stop_payment_order testmode_decline transaction_not_allowed
     """,
-    "account": "india_recurring_payment_mandate_canceled payment_intent_mandate_invalid",
+    "account": """
+        billing_invalid_mandate india_recurring_payment_mandate_canceled
+        payment_intent_mandate_invalid payment_method_bank_account_blocked payment_method_restricted
+    """,
+    "refused": "request_refused",
     "too_small": "amount_below_minimum amount_too_low amount_too_small",
     "unpayable": "amount_too_large invoice_not_payable",
 }

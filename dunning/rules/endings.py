@@ -5,15 +5,14 @@ from datetime import timedelta
 from dunning.rules.inputs import StillOwed
 from dunning.rules.money import money
 from dunning.rules.queueing import holds_the_ending, unqueue_all
-from dunning.rules.state import Access
 from dunning.rules.step import Step
 from dunning.rules.times import spell, when
 
 _ASK_EVERY = timedelta(hours=1)
 
 
-def cancel(step: Step, why: str, access: Access | None = None) -> None:
-    """Cancel for good. Unless `access` is given, what is left of the grace period is honoured."""
+def cancel(step: Step, why: str, *, asked: bool = False) -> None:
+    """Cancel for good. Unless that was asked for, what is left of the grace period is honoured."""
     state, episode = step.state, step.state.episode
     if state.status != "canceled":
         state.wanted = state.round = None
@@ -24,8 +23,8 @@ def cancel(step: Step, why: str, access: Access | None = None) -> None:
         # An invoice that the gateway could not charge is still money that a person may collect.
         unqueue_all(step, "The subscription is canceled.", but={"unpayable"})
         step.owe_notice("ended")
-        step.tell_billing("cancel")
-    step.set_status("canceled", why, access)
+        step.tell_billing("cancel", for_non_payment=not asked)
+    step.set_status("canceled", why, "none" if asked else None)
 
 
 def cut_off(step: Step, why: str) -> None:
@@ -34,7 +33,7 @@ def cut_off(step: Step, why: str) -> None:
     if episode := step.state.episode:
         episode.grace_ends_at = min(episode.grace_ends_at, step.now)
         episode.limited_until = episode.limited_until and min(episode.limited_until, step.now)
-    cancel(step, why, "none")
+    cancel(step, why, asked=True)
 
 
 def cancel_if_asked(step: Step) -> None:
@@ -124,6 +123,8 @@ def exhaust(step: Step, why: str, downgrade_to: str | None = None) -> None:
         if policy.cancel_unpaid_after is not None and not downgrade_to:
             episode.cancel_unpaid_at = step.now + policy.cancel_unpaid_after
         step.set_status("unpaid", why)
+        if episode.billed_elsewhere:
+            step.tell_billing("pause", our_decision=True)
         step.owe_notice("ended")
     elif policy.on_exhausted == "cancel":
         cancel(step, why)

@@ -20,7 +20,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from dunning.rules.money import MAX_AMOUNT, parse_currency
+from dunning.rules.money import MAX_AMOUNT, in_use, parse_currency
 from dunning.rules.times import shorten
 
 MAX_ID_BYTES = 255
@@ -105,6 +105,7 @@ Text = Annotated[str, Field(max_length=500), AfterValidator(_text)]
 Amount = Annotated[int, Field(ge=0, le=MAX_AMOUNT), BeforeValidator(_amount)]
 PositiveAmount = Annotated[int, Field(gt=0, le=MAX_AMOUNT), BeforeValidator(_amount)]
 Currency = Annotated[str, AfterValidator(parse_currency)]
+CurrencyInUse = Annotated[Currency, AfterValidator(in_use)]
 Code = Annotated[str, AfterValidator(parse_code)]
 OptionalCode = Annotated[Code | None, BeforeValidator(blank_is_absent)]
 Instant = Annotated[datetime, BeforeValidator(parse_instant)]

@@ -38,6 +38,21 @@ class CardUpdated(Frozen):
     reissued: bool = False
 
 
+class MethodIdentified(Frozen):
+    """The billing system says what kind the present method is. Nobody has changed it."""
+
+    type: Literal["method_identified"] = "method_identified"
+    method: Method
+
+
+class LaterInvoicePaid(Frozen):
+    """The billing system shows a paid invoice that is newer than all that are open."""
+
+    type: Literal["later_invoice_paid"] = "later_invoice_paid"
+    at: datetime
+    method: Method | None = None
+
+
 class InvoicePaid(Frozen):
     type: Literal["invoice_paid"] = "invoice_paid"
     invoice_id: str
@@ -238,6 +253,8 @@ Lever = (
 Command = (
     RenewalFailed
     | CardUpdated
+    | MethodIdentified
+    | LaterInvoicePaid
     | Revoke
     | LinkRequested
     | StillOwed

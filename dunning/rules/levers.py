@@ -19,7 +19,7 @@ from dunning.rules.inputs import (
 from dunning.rules.methods import block_reason, standing_block
 from dunning.rules.queueing import unqueue_all
 from dunning.rules.settling import invoice_changed
-from dunning.rules.state import Episode
+from dunning.rules.state import Episode, QueueReason
 from dunning.rules.step import RefusedError, Step
 from dunning.rules.times import spell, when
 
@@ -50,7 +50,9 @@ def retry(step: Step, _: Retry) -> None:
         raise RefusedError("a charge is already open, and may yet succeed")
     state.wanted = state.wanted or "operator"
     step.note("lever", "A retry was asked for.", "retry")
-    unqueue_all(step, "An operator asked for it to be charged.")
+    # Periods without access are charged only by a retry that can mean nothing else.
+    kept: set[QueueReason] = set() if state.all_queued else {"no_access"}
+    unqueue_all(step, "An operator asked for it to be charged.", but=kept)
 
 
 def revoke(step: Step, lever: Revoke) -> None:

@@ -10,8 +10,9 @@ from dunning.rules.answers import attempt_settled, flag_long_wait, take_answer
 from dunning.rules.attempts import start_attempt
 from dunning.rules.endings import cancel_if_asked, end_if_due, still_owed
 from dunning.rules.inputs import Answer, Command, Input, InvoicePaid
-from dunning.rules.later_renewals import queue_old_invoices
-from dunning.rules.methods import update_card
+from dunning.rules.later_renewals import later_invoice_paid, queue_old_invoices
+from dunning.rules.methods import identify_method, update_card
+from dunning.rules.missed_periods import date_lost_access, queue_missed_periods
 from dunning.rules.notices import link_requested, release_notice
 from dunning.rules.opening import renewal_failed
 from dunning.rules.state import Subscription
@@ -30,7 +31,9 @@ def _invoice_paid(step: Step, report: InvoicePaid) -> None:
 _HANDLERS: dict[str, Callable[[Step, Any], None]] = {
     "renewal_failed": renewal_failed,
     "card_updated": update_card,
+    "method_identified": identify_method,
     "invoice_paid": _invoice_paid,
+    "later_invoice_paid": later_invoice_paid,
     "invoice_reversed": reversals.invoice_reversed,
     "attempt_settled": attempt_settled,
     "database_rewound": rewinds.database_rewound,
@@ -65,6 +68,7 @@ def apply(step: Step, command: Command) -> None:
 def absorb(state: Subscription, inputs: Iterable[Input], now: datetime) -> Step:
     """Apply inputs to a copy of the state, without acting on the time."""
     step = Step(now=now, state=state.model_copy(deep=True))
+    date_lost_access(step.state)
     for item in inputs:
         step.cause, step.from_billing = item.id, item.from_billing
         step.input_ids.append(item.id)
@@ -88,6 +92,7 @@ def advance(
         take_answer(step, answer)
     rewinds.reopen_lost_attempt(step)
     cancel_if_asked(step)
+    queue_missed_periods(step)
     start_attempt(step)
     if step.state.cycle:
         # After what was already waiting, which may have been what held the renewal up.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from dunning.rules import debits, outages
-from dunning.rules.declines import MANUAL_KINDS, DeclineClass, classify, lacks_funds
-from dunning.rules.inputs import CardUpdated
+from dunning.rules.declines import MANUAL_KINDS, REFUSALS, DeclineClass, classify, lacks_funds
+from dunning.rules.inputs import CardUpdated, MethodIdentified
 from dunning.rules.limits import update_allowance
 from dunning.rules.paydays import first_payday
 from dunning.rules.queueing import unqueue_all
@@ -100,8 +100,10 @@ def update_card(step: Step, update: CardUpdated) -> None:
     elif not state.open_invoices:
         then = "Nothing is owed."
     else:
-        # A card that the network has reissued, perhaps after fraud, is nobody's request to pay.
-        kept: set[QueueReason] = {"unpayable", "disputed"} if update.reissued else {"unpayable"}
+        kept: set[QueueReason] = {"unpayable", "no_access"}
+        if update.reissued:
+            # A card that the network has reissued, perhaps after fraud, is nobody's request to pay.
+            kept.add("disputed")
         unqueue_all(step, "It is tried on the new payment method.", but=kept)
         state.wanted = "card"
         then = "It is charged next, unless the open attempt succeeds." if state.attempt else ""
@@ -109,12 +111,21 @@ def update_card(step: Step, update: CardUpdated) -> None:
     step.note("card", f"The payment method was updated. {then}".strip(), state.method.id)
 
 
+def identify_method(step: Step, report: MethodIdentified) -> None:
+    state, method = step.state, report.method
+    if method.id != state.method.id or method == state.method:
+        raise RefusedError("that says nothing new of the present payment method")
+    state.method = method
+    state.block = standing_block(state) or state.block
+    step.note("method", f"The payment method is of the kind {method.kind}.", method.id)
+
+
 def take_decline(step: Step, decline: Decline) -> bool:
     """Apply a decline of the current method, and say whether that newly blocked it."""
     state, episode, code = step.state, step.episode, decline.code
     kind = class_of(state, code, decline.advice_code)
     state.decline_code = code
-    if state.block == "manual" or kind in {"too_small", "unpayable"}:
+    if state.block == "manual" or kind in REFUSALS:
         return False
     # Only a renewal or a scheduled retry moves or ends the schedule.
     on_schedule = decline.round is None or decline.round.trigger == "scheduled"

@@ -11,11 +11,14 @@ from dunning.rules.times import shorten
 MAX_AMOUNT = 10**15
 
 # Metals and test codes have no minor unit, and nobody subscribes in them.
-_EXPONENTS: dict[str, int] = {
+_CURRENT: dict[str, int] = {
     currency.code: currency.exponent
     for currency in iso4217.Currency
     if currency.exponent is not None
 }
+# Those withdrawn since 2010, in which an invoice may still be owed. The library lists none.
+_WITHDRAWN = "ANG BGN CUC EEK HRK LTL LVL MRO SLL STD VEF ZMK ZWL"
+_EXPONENTS = dict.fromkeys(_WITHDRAWN.split(), 2) | {"BYR": 0} | _CURRENT
 
 
 def parse_currency(value: str) -> str:
@@ -23,6 +26,12 @@ def parse_currency(value: str) -> str:
     if code not in _EXPONENTS:
         raise ValueError(f"{shorten(value)} is not an ISO 4217 currency code, such as USD")
     return code
+
+
+def in_use(currency: str) -> str:
+    if currency not in _CURRENT:
+        raise ValueError(f"{currency} has been withdrawn, so no new period is billed in it")
+    return currency
 
 
 def exponent(currency: str) -> int:

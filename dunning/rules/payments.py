@@ -39,8 +39,7 @@ def invoice_paid(step: Step, report: InvoicePaid) -> None:
         if report.renewal and invoice is None:
             step.state.renewed_at = at
             # Its own date is not known, and a renewal that we have not heard of is the latest.
-            dates = [each.failed_at or at for each in step.state.open_invoices]
-            later_renewals.take_payment(step, max([at, *dates]), report.method)
+            later_renewals.take_latest_payment(step, at, report.method)
         return
 
     owed, due = invoice.owing, invoice.amount_due

@@ -31,8 +31,8 @@ def unqueue_all(step: Step, why: str, *, but: Container[QueueReason] = ()) -> No
 
 
 def holds_the_ending(state: Subscription) -> bool:
-    """Nobody loses a subscription over an amount that is too small to be charged."""
-    return any(invoice.queued == "too_small" for invoice in state.open_invoices)
+    """Nobody loses a subscription over an amount too small to charge, or over our own mistake."""
+    return any(invoice.queued in {"too_small", "refused"} for invoice in state.open_invoices)
 
 
 def contradiction(

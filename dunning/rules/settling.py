@@ -1,6 +1,6 @@
 """Invoices being voided or credited, and the recovery that follows once nothing is owed."""
 
-from dunning.rules.declines import DeclineClass
+from dunning.rules.declines import REFUSALS, DeclineClass
 from dunning.rules.inputs import InvoiceCredited, InvoiceRestated, InvoiceVoided
 from dunning.rules.money import money
 from dunning.rules.queueing import queue_invoice, unqueue_invoice
@@ -57,12 +57,15 @@ def invoice_restated(step: Step, report: InvoiceRestated) -> None:
 
 def take_refusal(step: Step, invoice: Invoice, kind: DeclineClass) -> bool:
     """Deal with a decline that blames the invoice. False if it is not one."""
-    if kind not in {"too_small", "unpayable"} or invoice.status != "open":
+    if kind not in REFUSALS or invoice.status != "open":
         return False
     owed = money(invoice.amount_due, invoice.currency)
     if kind == "unpayable":
         why = f"The gateway cannot charge invoice {invoice.id}. Collect it another way, or void it."
         queue_invoice(step, invoice, "unpayable", why)
+    elif kind == "refused":
+        why = f"The gateway refused our request for invoice {invoice.id}. Mend that, then retry."
+        queue_invoice(step, invoice, "refused", why)
     elif step.episode.policy.writes_off(invoice.amount_due, invoice.currency):
         # A failure may come from the billing system, but this is our decision, and must go there.
         from_billing, step.from_billing = step.from_billing, False
@@ -122,6 +125,8 @@ def _recover(step: Step) -> None:
     state.episode = state.wanted = state.round = None
     why = "Nothing is owed any more."
     step.set_status("active", why, "full")
+    if episode.billed_elsewhere:
+        step.tell_billing("resume", our_decision=True)
     if episode.collected:
         step.emit("subscription.renewed", why, amount=episode.collected, currency=episode.currency)
         state.receipt = Money(amount=episode.collected, currency=episode.currency)

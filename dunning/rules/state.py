@@ -19,7 +19,7 @@ Block = Literal["replace", "authenticate", "hard", "manual"]
 CallToAction = Literal["update_card", "authenticate", "pay"]
 Trigger = Literal["scheduled", "card", "operator", "renewal"]
 # Why an open invoice waits for a person. Each is also the kind of its item in the queue.
-QueueReason = Literal["too_small", "unpayable", "disputed", "old_invoice"]
+QueueReason = Literal["too_small", "unpayable", "refused", "disputed", "old_invoice", "no_access"]
 Outcome = Literal["open", "review", "recovered", "reversed", "unpaid", "left_open", "canceled"]
 # From the weightiest to the lightest.
 Notice = Literal[
@@ -89,6 +89,8 @@ class Invoice(BaseModel):
     # How often a debit of it has come back, by the payment method's id.
     returns: dict[str, int] = {}
     queued: QueueReason | None = None
+    # Its whole period passed without access. It is queued for that once, and then a person decides.
+    without_access: bool = False
     # Reports that contradicted the record. A person is told of each once.
     conflicts: list[str] = []
 
@@ -231,6 +233,9 @@ class Subscription(BaseModel):
     customer_id: str | None = None
     status: Status = "active"
     access: Access = "full"
+    # When the customer last lost the plan that they are billed for, and when they got it back.
+    access_lost_at: datetime | None = None
+    access_back_at: datetime | None = None
     cancel_at: datetime | None = None
     billing_cancels: bool = False
     reinstated_at: datetime | None = None

@@ -72,10 +72,12 @@ class BillingUpdate(Frozen):
     """A decision of ours that a billing system such as Stripe must follow."""
 
     number: int
-    action: Literal["cancel", "cancel_at", "void", "credit", "paid", "confirm"]
+    action: Literal["cancel", "cancel_at", "void", "credit", "paid", "confirm", "pause", "resume"]
     invoice_id: str | None = None
     amount: int = 0
     at: datetime | None = None
+    # A cancellation that the policy decided, and that nobody asked for.
+    for_non_payment: bool = False
 
 
 class Correction(Frozen):
@@ -139,8 +141,9 @@ class Step(BaseModel):
         }
         self.note("event", why, event, data=data | extra)
 
-    def tell_billing(self, action: str, **about: Any) -> None:
-        if self.state.ours and not self.from_billing:
+    def tell_billing(self, action: str, *, our_decision: bool = False, **about: Any) -> None:
+        """What came from the billing system is not told back to it, but what we make of that is."""
+        if self.state.ours and (our_decision or not self.from_billing):
             self.state.orders += 1
             fields = {"number": self.state.orders, "action": action, **about}
             self.billing_updates.append(BillingUpdate.model_validate(fields))
@@ -170,6 +173,12 @@ class Step(BaseModel):
 
     def announce_access(self, why: str) -> None:
         state = self.state
+        lost = state.access == "none" or (state.access == "limited" and state.fallback_plan)
+        was_lost = state.access_lost_at and not state.access_back_at
+        if lost and not was_lost:
+            state.access_lost_at, state.access_back_at = self.now, None
+        elif was_lost and not lost:
+            state.access_back_at = self.now
         self.note("access", why, state.access)
         self.emit(_ACCESS_EVENTS[state.access], why)
         state.access_sequence = state.sequence

@@ -94,6 +94,7 @@ class Settings(BaseSettings):
     stripe_webhook_secret: SecretStr | None = None
     stripe_api_base: WebAddress | None = None
     stripe_stop_retries: bool = True
+    stripe_pause_collection: bool = True
     stripe_sync_every: Duration = parse_duration("1h")
 
     webhook_url: WebAddress | None = None

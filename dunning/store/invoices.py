@@ -14,7 +14,11 @@ from dunning.store.intake import CLOCK_SKEW, Intake, not_after
 async def lock(intake: Intake, invoice_id: str) -> str | None:
     """Returns the invoice's subscription, if its failure is known."""
     await lock_name(intake.db, "invoice", invoice_id)
-    owner: str | None = await intake.db.fetchval(
+    return await owner_of(intake.db, invoice_id)
+
+
+async def owner_of(db: Connection, invoice_id: str) -> str | None:
+    owner: str | None = await db.fetchval(
         "SELECT subscription_id FROM invoices WHERE id = $1", invoice_id
     )
     return owner

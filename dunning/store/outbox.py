@@ -129,6 +129,21 @@ async def note_outcome(
         )
 
 
+async def flag_once(database: Database, subscription_id: str, kind: str, why: str) -> None:
+    """For what is found again each time that the billing system is read."""
+    async with database.connection() as db:
+        await db.execute(
+            """
+            INSERT INTO timeline (subscription_id, at, kind, value, why)
+            SELECT $1, now(), 'flag', $2, $3 WHERE NOT EXISTS (
+                SELECT FROM timeline WHERE subscription_id = $1 AND kind = 'flag' AND why = $3)
+            """,
+            subscription_id,
+            kind,
+            why,
+        )
+
+
 async def events_after(
     database: Database, subscription_id: str, sequence: int, limit: int = 100
 ) -> list[Event]:

@@ -19,8 +19,10 @@ class EventRef(Frozen):
         "default_card",
         "card_details",
         "card_reissued",
+        "dispute",
     ]
-    customer_id: Id
+    # A dispute names no customer. Its object is the payment intent.
+    customer_id: Id | None
     object_id: Id
     at: datetime
 
@@ -39,9 +41,9 @@ async def store(database: Database, event: EventRef) -> bool:
             ON CONFLICT DO NOTHING RETURNING true
             """,
             event.event_id,
-            event.customer_id,
+            event.customer_id or "",
             event.model_dump_json(),
-            event.kind in {"failure", "default_card"},
+            event.kind in {"failure", "default_card", "dispute"},
         )
     return bool(stored)
 

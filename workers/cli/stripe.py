@@ -1,6 +1,7 @@
-"""`dunning stripe sync`."""
+"""`dunning stripe sync` and `dunning stripe rehearse`."""
 
 import asyncio
+from collections import Counter
 from datetime import UTC, datetime
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
@@ -37,7 +38,11 @@ def sync(
 
 
 def _describe(plan: "Plan", policy: Policy) -> str:
-    ages = [datetime.now(UTC) - each["at"] for each in plan.older]
+    ages = [
+        datetime.now(UTC) - each["at"]
+        for each in plan.older
+        if not (each["unpayable"] or each["under_way"])
+    ]
     lines = [
         f"Failures that webhooks missed: {len(plan.missed)}",
         f"Subscriptions that have changed in Stripe: {len(plan.changed)}",
@@ -50,6 +55,14 @@ def _describe(plan: "Plan", policy: Policy) -> str:
             "  at once, as does any whose card has changed; the rest wait for their schedule.",
             f"  {late} are past the deadline of policy {policy.name}, and end after that one try.",
         ]
+    failed = plan.missed + plan.older
+    if unpayable := sum(each["unpayable"] for each in failed):
+        lines += [
+            f"Failures that Stripe will not let anyone pay: {unpayable}",
+            "  Their payments are all canceled. They go to the review queue, uncharged.",
+        ]
+    if under_way := sum(each["under_way"] for each in failed):
+        lines.append(f"Failures with a payment under way, which are left alone: {under_way}")
     return "\n".join(lines)
 
 
@@ -62,9 +75,12 @@ async def _sync(settings: Settings, *, dry_run: bool, yes: bool) -> None:
 
     async with StripeApi(settings) as api, database_of(settings) as database:
         await require_migrated(database)
-        job = Sync(database, api, Reconciler(settings, database, api), settings.gateway_limit or 10)
+        job = Sync(settings, Reconciler(database, api))
         with output.progress() as bar:
             plan = await job.plan(partial(bar.advance, bar.add_task("Reading Stripe", total=None)))
+            failed = plan.missed + plan.older
+            task = bar.add_task("Reading payments", total=len(failed))
+            await job.inspect(failed, partial(bar.advance, task))
         print(_describe(plan, settings.load_policies().choose(None)), flush=True)
         if dry_run:
             print("This was a dry run, and changed nothing.")
@@ -79,3 +95,30 @@ async def _sync(settings: Settings, *, dry_run: bool, yes: bool) -> None:
         print("The older failures were left alone. Pass --yes to take them over.")
     if failures:
         raise SetupError("; ".join(f"{id_}: {cause}" for id_, cause in failures.items()))
+
+
+@app.command()
+def rehearse() -> None:
+    """Check, with a test key, that Stripe behaves as the service assumes.
+
+    It makes its own customer and subscription on a test clock, and removes them afterwards.
+    """
+    asyncio.run(_rehearse(settings_for(None)))
+
+
+async def _rehearse(settings: Settings) -> None:
+    from dunning.gateways.stripe.rehearsal.assumptions import Finding, rehearse
+
+    findings: list[Finding] = []
+
+    def show(finding: Finding) -> None:
+        findings.append(finding)
+        detail = f"\n{'':<13}{finding.detail}" if finding.detail else ""
+        print(f"{finding.result:<13}{finding.assumption}{detail}", flush=True)
+
+    await rehearse(settings, show)
+    results = Counter(finding.result for finding in findings)
+    print("The rehearsal's customer and subscription are deleted, and its product is archived.")
+    if results["FAILED"]:
+        raise SetupError(f"{results['FAILED']} of {len(findings)} assumptions failed")
+    print(f"{results['held']} of {len(findings)} assumptions held, and none failed.")

@@ -24,8 +24,10 @@ _HINTS = {
 class StripeError(NoAnswerError):
     """`error` can hold client secrets and billing details, so the message uses none of its text."""
 
-    def __init__(self, status: int | None, error: Json) -> None:
+    def __init__(self, status: int | None, error: Json, *, replayed: bool = False) -> None:
         self.status, self.error = status, error
+        # It is the stored answer to an earlier request under the same idempotency key.
+        self.replayed = replayed
         hint = _HINTS.get(status or 0) or error.get("code") or error.get("type") or "an error"
         super().__init__(f"Stripe answered {status}: {hint}" if status else "Stripe did not answer")
 
@@ -58,7 +60,12 @@ class StripeApi:
         except stripe.StripeError as error:
             body = error.json_body if isinstance(error.json_body, dict) else {}
             detail = body.get("error")
-            failure = StripeError(error.http_status, detail if isinstance(detail, dict) else {})
+            headers = {name.lower(): value for name, value in (error.headers or {}).items()}
+            failure = StripeError(
+                error.http_status,
+                detail if isinstance(detail, dict) else {},
+                replayed=headers.get("idempotent-replayed") == "true",
+            )
         else:
             return dict(response.data)
         # Raised out here, so that the SDK's exception and its text are not chained to it.
@@ -74,6 +81,10 @@ class StripeApi:
             if not page.get("has_more") or not page["data"]:
                 return
             params["starting_after"] = page["data"][-1]["id"]
+
+    async def all(self, collection: str, **params: Any) -> list[Json]:
+        """Newest first."""
+        return [each async for page in self.pages(collection, **params) for each in page]
 
     async def close(self) -> None:
         await self._http.close_async()  # type: ignore[no-untyped-call]

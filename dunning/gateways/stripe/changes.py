@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from dunning.gateways.stripe import differences, objects
-from dunning.gateways.stripe.differences import seen_of
+from dunning.gateways.stripe.differences import Kinds, seen_of
 from dunning.gateways.stripe.fetch import View
 from dunning.rules import inputs
 from dunning.rules.machine import absorb
 from dunning.rules.state import Subscription
-from dunning.store import attempts, invoices, stripe_events, stripe_subscriptions
+from dunning.store import attempts, stripe_events, stripe_subscriptions
 from dunning.store.database import Connection
 from dunning.store.intake import Intake
 from dunning.store.outbox import BILLING
@@ -22,10 +22,13 @@ class CardChange:
 
 
 async def since_last_seen(
-    intake: Intake, view: View, card: CardChange | None, unsent: str | None
+    intake: Intake, view: View, kinds: Kinds, card: CardChange | None, unsent: str | None
 ) -> list[inputs.Command]:
     db, id_ = intake.db, view.subscription["id"]
     snapshot = await intake.snapshot(id_)
+    for invoice in view.invoices:
+        if not snapshot.state.invoice(invoice["id"]):
+            snapshot = await intake.snapshot(id_, invoice["id"])
     step = absorb(snapshot.state, snapshot.inputs, intake.now)
     state, commands = step.state, list[inputs.Command]()
     # Before the invoices: a write-off that comes with a cancellation must not read as a recovery.
@@ -33,19 +36,20 @@ async def since_last_seen(
         if objects.has_ended(view.subscription) or view.customer.get("deleted"):
             commands.append(inputs.Revoke(tell_customer=state.in_arrears))
         else:
-            commands += await _subscription_changes(intake, state, view, card)
+            commands += differences.kind_change(state, kinds)
+            commands += await _subscription_changes(intake, state, view, kinds, card)
     waiting = bool(step.billing_updates) or BILLING in snapshot.backlog
     for invoice in view.invoices:
         sent = await attempts.sent_for(db, invoice["id"], but=unsent)
-        commands += differences.invoice_change(state, invoice, sent, updates_waiting=waiting)
-    if view.later and not await invoices.known(db, [view.later["id"]]):
-        seen = seen_of(view.subscription, view.customer)
-        commands += differences.later_renewal(state, view.later, seen)
-    return commands
+        commands += differences.invoice_change(
+            state, invoice, view.subscription, sent, updates_waiting=waiting
+        )
+    seen = seen_of(view.subscription, view.customer)
+    return commands + differences.later_payment(state, view.history, seen, kinds)
 
 
 async def _subscription_changes(
-    intake: Intake, state: Subscription, view: View, card: CardChange | None
+    intake: Intake, state: Subscription, view: View, kinds: Kinds, card: CardChange | None
 ) -> list[inputs.Command]:
     now = seen_of(view.subscription, view.customer)
     before = await stripe_subscriptions.last_seen(intake.db, state.id) or LastSeen(
@@ -69,7 +73,7 @@ async def _subscription_changes(
         chosen = differences.new_method(
             before.seen, now, before.our_pin, default_is_new=default_is_new
         )
-        commands += differences.card_change(state, chosen, intake.now)
+        commands += differences.card_change(state, differences.method_of(chosen, kinds), intake.now)
         commands += differences.card_removal(state, before.seen, now, intake.now)
         commands += differences.cancellation(state, before.seen, now)
         updates |= {"at": view.at, "seen": now}

@@ -2,7 +2,14 @@
 
 from typing import Any
 
-from dunning.gateways.stripe.objects import Json, dig, id_of, is_renewal, subscription_of, time_of
+from dunning.gateways.stripe.objects import (
+    Json,
+    dig,
+    id_of,
+    is_charged_automatically,
+    subscription_of,
+    time_of,
+)
 from dunning.store.stripe_events import EventRef
 
 _KINDS = {
@@ -21,9 +28,14 @@ _KINDS = {
     "customer.source.updated": "card_details",
     "payment_method.updated": "card_details",
     "payment_method.automatically_updated": "card_reissued",
+    "charge.dispute.created": "dispute",
+    "charge.dispute.funds_withdrawn": "dispute",
+    "charge.dispute.closed": "dispute",
 }
+# Recovery works without these, and the repair finds disputes too.
+DISPUTE_EVENTS = sorted(name for name, kind in _KINDS.items() if kind == "dispute")
 # `invoice.paid` covers the one that is left out.
-NEEDED_EVENTS = sorted(_KINDS.keys() - {"invoice.payment_succeeded"})
+NEEDED_EVENTS = sorted(_KINDS.keys() - {"invoice.payment_succeeded", *DISPUTE_EVENTS})
 
 _CARD_DETAILS = {"exp_month", "exp_year", "last4", "address_zip", "address"}
 
@@ -34,15 +46,25 @@ def _changed(previous: Any) -> set[str]:
     return {key for part in parts if isinstance(part, dict) for key in part}
 
 
+def dispute_ref(event_id: str, dispute: Json) -> EventRef | None:
+    intent_id = id_of(dispute.get("payment_intent"))
+    if intent_id is None:
+        return None
+    at = time_of(dispute["created"])
+    return EventRef(event_id=event_id, kind="dispute", customer_id=None, object_id=intent_id, at=at)
+
+
 def ref_of(event: Json) -> EventRef | None:
     kind, thing = _KINDS.get(event["type"]), dig(event, "data", "object")
     # An event with `account` belongs to a connected account, whose objects our key does not read.
     if kind is None or event.get("account"):
         return None
+    if kind == "dispute":
+        return dispute_ref(event["id"], thing)
     changed = _changed(dig(event, "data", "previous_attributes"))
     customer_id = id_of(thing if kind == "customer" else thing.get("customer"))
     object_id = id_of(thing.get("invoice") if event["type"].startswith("credit_note") else thing)
-    if kind == "failure" and not is_renewal(thing):
+    if kind == "failure" and not is_charged_automatically(thing):
         return None
     if event["type"].startswith("invoice") and not subscription_of(thing):
         return None

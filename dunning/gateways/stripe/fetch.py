@@ -1,10 +1,9 @@
 """Stripe's present state of one subscription."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-from dunning.gateways.protocol import Outcome
-from dunning.gateways.stripe import objects
+from dunning.gateways.stripe import objects, outcomes
 from dunning.gateways.stripe.api import Json, StripeApi
 
 
@@ -15,8 +14,8 @@ class View:
     subscription: Json
     customer: Json
     invoices: list[Json]
-    # The subscription's latest invoice, if Stripe has moved on from those that we chase.
-    later: Json | None = None
+    # The subscription's invoices, newest first, if Stripe has moved on from those above.
+    history: list[Json] = field(default_factory=list)
 
 
 async def read(api: StripeApi, subscription_id: str, invoices: list[Json]) -> View:
@@ -24,12 +23,17 @@ async def read(api: StripeApi, subscription_id: str, invoices: list[Json]) -> Vi
     at = datetime.now(UTC)
     subscription = await api.get("subscriptions", subscription_id)
     customer = await api.get("customers", objects.id_of(subscription["customer"]) or "")
-    latest, later = objects.id_of(subscription.get("latest_invoice")), None
-    # The status follows the latest invoice alone, so `active` beside an open one means a newer one.
-    chased = [each["id"] for each in invoices if each["status"] == "open"]
-    if chased and latest and latest not in chased and subscription["status"] == "active":
-        later = await api.get("invoices", latest)
-    return View(at, subscription, customer, invoices, later)
+    latest = objects.id_of(subscription.get("latest_invoice"))
+    at_hand = {each["id"] for each in invoices if each["status"] in {"open", "paid"}}
+    # The latest alone is not enough: it may be a draft, with a paid one just behind it.
+    moved_on = invoices and latest and latest not in at_hand
+    history = await recent_invoices(api, subscription_id) if moved_on else []
+    return View(at, subscription, customer, invoices, history)
+
+
+async def recent_invoices(api: StripeApi, subscription_id: str) -> list[Json]:
+    listed = await api.call("get", "/v1/invoices", subscription=subscription_id, limit=100)
+    return list(listed["data"])
 
 
 async def payment_intents(api: StripeApi, invoice: Json) -> list[Json]:
@@ -50,6 +54,13 @@ async def payment_intents(api: StripeApi, invoice: Json) -> list[Json]:
     ]
 
 
-def payment_outcome(intents: list[Json]) -> Outcome | None:
-    outcomes = list(filter(None, map(objects.outcome_of, intents)))
-    return min(outcomes, key=lambda outcome: outcome.status != "pending", default=None)
+async def is_being_paid(api: StripeApi, invoice: Json) -> bool:
+    return objects.is_payable(invoice) and outcomes.under_way(await payment_intents(api, invoice))
+
+
+async def invoice_id_of(api: StripeApi, intent: Json) -> str | None:
+    if "invoice" in intent:
+        return objects.id_of(intent["invoice"])
+    payment = {"type": "payment_intent", "payment_intent": intent["id"]}
+    listed = await api.all("invoice_payments", payment=payment)
+    return objects.id_of(listed[0]["invoice"]) if listed else None

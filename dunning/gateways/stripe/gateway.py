@@ -6,10 +6,12 @@ from datetime import UTC, datetime, timedelta
 from typing import TypeVar
 
 from dunning.gateways.protocol import Charge, Outcome
-from dunning.gateways.stripe import fetch, objects
+from dunning.gateways.stripe import fetch, objects, outcomes
 from dunning.gateways.stripe.api import Json, StripeApi, StripeError, path
 from dunning.gateways.stripe.reconcile import Reconciler
+from dunning.gateways.stripe.takeover import stop_retries
 from dunning.rules.attempts import why_unwanted
+from dunning.rules.state import Subscription
 from dunning.settings import Settings
 from dunning.store import stripe_subscriptions
 from dunning.store.database import Database
@@ -18,7 +20,8 @@ T = TypeVar("T")
 
 KEY_LIFETIME = timedelta(hours=24)
 
-_AMOUNT_CODES = {"amount_too_small", "amount_too_large"}
+# A 400 with one of these says only that Stripe is busy, or that the key has been used.
+_NOT_FINAL = {"rate_limit", "lock_timeout", "idempotency_key_in_use", "idempotency_error"}
 
 
 def _unknown(detail: str) -> Outcome:
@@ -28,12 +31,6 @@ def _unknown(detail: str) -> Outcome:
 # Not `pending`: it may not be ours, and then its failure says nothing about our method.
 _UNDER_WAY = _unknown("a payment of this invoice is under way")
 _NOT_PAYABLE = Outcome(status="declined", decline_code="invoice_not_payable")
-
-
-def _blames_the_method(error: StripeError) -> bool:
-    about = f"{error.error.get('param')} {error.error.get('code')}"
-    named = any(word in about for word in ("payment_method", "source", "mandate", "bank_account"))
-    return error.status in {400, 404} and named
 
 
 def _key(charge: Charge) -> str:
@@ -49,7 +46,7 @@ def _key(charge: Charge) -> str:
 class StripeGateway:
     def __init__(self, settings: Settings, database: Database) -> None:
         self._api, self._database = StripeApi(settings), database
-        self._reconciler = Reconciler(settings, database, self._api)
+        self._settings, self._reconciler = settings, Reconciler(database, self._api)
         self._timeout = settings.gateway_timeout.total_seconds()
 
     async def charge(self, charge: Charge) -> Outcome:
@@ -70,11 +67,18 @@ class StripeGateway:
         except TimeoutError:
             return _unknown("Stripe did not answer")
 
+    async def _is_paid_by(self, charge: Charge, invoice: Json) -> bool:
+        if not objects.is_collected(invoice):
+            return False
+        # After a reversal it is paid in Stripe by the payment that went back, and not by this one.
+        attempt = (await self._reconciler.ledger(charge.subscription_id)).attempt
+        return not (attempt and attempt.reversals)
+
     async def _look_up(self, charge: Charge) -> Outcome | None:
         invoice = await self._api.get("invoices", charge.invoice_id)
-        if invoice["status"] == "paid" and invoice["amount_due"]:
+        if await self._is_paid_by(charge, invoice):
             return Outcome(status="succeeded")
-        outcome = fetch.payment_outcome(await fetch.payment_intents(self._api, invoice))
+        outcome = None if invoice["status"] == "paid" else await self._payment_outcome(invoice)
         if outcome and outcome.status == "pending":
             return outcome if charge.acknowledged else _UNDER_WAY
         if charge.acknowledged:
@@ -82,28 +86,17 @@ class StripeGateway:
         # A decline seen here may be an older one. Sending again has Stripe replay its own answer.
         return None
 
+    async def _payment_outcome(self, invoice: Json) -> Outcome | None:
+        return outcomes.payment_outcome(await fetch.payment_intents(self._api, invoice))
+
     async def _charge(self, charge: Charge) -> Outcome:
         invoice = await self._api.get("invoices", charge.invoice_id)
-        view = await fetch.read(self._api, charge.subscription_id, [invoice])
-        if charge.age is not None and invoice["status"] == "paid" and invoice["amount_due"]:
+        if charge.age is not None and await self._is_paid_by(charge, invoice):
             return Outcome(status="succeeded")
-        # A webhook may be late or lost, so what was just read goes to the ledger first.
-        state = await self._reconciler.apply(view, unsent=charge.attempt_id)
-        if state and (reason := why_unwanted(state, charge.attempt_id, datetime.now(UTC))):
-            return Outcome(status="stale", detail=reason)
-        ours = state.invoice(charge.invoice_id) if state else None
-        if ours and ours.reversals and invoice["status"] == "paid":
-            return _NOT_PAYABLE
-        owed = (objects.remaining(invoice), invoice["currency"].upper())
-        if invoice["status"] != "open" or owed != (charge.amount, charge.currency):
-            return _unknown("the invoice in Stripe does not match the ledger yet")
-        intents = await fetch.payment_intents(self._api, invoice)
-        outcome = fetch.payment_outcome(intents)
-        if outcome and outcome.status == "pending":
-            return _UNDER_WAY
-        # Stripe cancels a payment that has been tried too often, and then refuses the invoice.
-        if intents and all(intent.get("status") == "canceled" for intent in intents):
-            return _NOT_PAYABLE
+        view = await fetch.read(self._api, charge.subscription_id, [invoice])
+        state, obstacle = await self._check(charge, view)
+        if obstacle:
+            return obstacle
 
         pinned = objects.pinned_method(invoice) or objects.pinned_method(view.subscription)
         usual = pinned or objects.default_method(view.customer)
@@ -112,9 +105,9 @@ class StripeGateway:
             return Outcome(status="declined", decline_code="no_payment_method")
         if state and method in state.barred_methods:
             return Outcome(status="declined", advice_code="do_not_try_again")
-        await self._reconciler.stop_retries(invoice)
         field = "source" if method.startswith("src_") else "payment_method"
         try:
+            await stop_retries(self._settings, self._api, invoice)
             if method != usual or (pinned and method != objects.pinned_method(view.subscription)):
                 # Or the next renewal would go to the old card again.
                 await stripe_subscriptions.save_pin(self._database, charge.subscription_id, method)
@@ -124,18 +117,63 @@ class StripeGateway:
             forms: list[Json] = [{field: method}, {}]
             invoice = await self._pay(charge, forms if pinned or method != usual else forms[::-1])
         except StripeError as error:
-            if error.error.get("type") == "card_error":
-                return objects.decline_of(error.error)
-            if error.status == 400 and (code := error.error.get("code")) in _AMOUNT_CODES:
-                return Outcome(status="declined", decline_code=code)
-            if _blames_the_method(error):
-                return Outcome(status="declined", decline_code="unusable_payment_method")
-            # "Already paid" and "void" come without a code. The look-up reads the invoice for them.
-            raise
+            if error.status == 402:
+                return await self._declined(invoice, error)
+            said = {error.error.get("code"), error.error.get("type")}
+            if error.status not in {400, 404} or said & _NOT_FINAL:
+                raise
+            return await self._refused(charge, method, error)
         if invoice["status"] == "paid":
             return Outcome(status="succeeded")
-        outcome = fetch.payment_outcome(await fetch.payment_intents(self._api, invoice))
-        return outcome or _unknown("Stripe left the invoice open")
+        return await self._payment_outcome(invoice) or _unknown("Stripe left the invoice open")
+
+    async def _check(
+        self, charge: Charge, view: fetch.View
+    ) -> tuple[Subscription | None, Outcome | None]:
+        """The ledger's state, and the answer if the invoice is not to be paid now."""
+        [invoice] = view.invoices
+        # A webhook may be late or lost, so what was just read goes to the ledger first.
+        state = await self._reconciler.apply(view, unsent=charge.attempt_id)
+        if state and (reason := why_unwanted(state, charge.attempt_id, datetime.now(UTC))):
+            return state, Outcome(status="stale", detail=reason)
+        ours = state.invoice(charge.invoice_id) if state else None
+        if ours and ours.reversals and invoice["status"] == "paid":
+            return state, _NOT_PAYABLE
+        if invoice["status"] == "uncollectible" and not objects.is_payable(invoice):
+            detail = "it is written off in Stripe, perhaps by a person"
+            return state, _NOT_PAYABLE.model_copy(update={"detail": detail})
+        owed = (objects.remaining(invoice), invoice["currency"].upper())
+        if not objects.is_payable(invoice) or owed != (charge.amount, charge.currency):
+            return state, _unknown("the invoice in Stripe does not match the ledger yet")
+        intents = await fetch.payment_intents(self._api, invoice)
+        if outcomes.under_way(intents):
+            return state, _UNDER_WAY
+        return state, _NOT_PAYABLE if outcomes.all_canceled(intents) else None
+
+    async def _declined(self, invoice: Json, error: StripeError) -> Outcome:
+        decline = outcomes.decline_of(error.error)
+        if error.error.get("code") != "invoice_payment_intent_requires_action":
+            return decline
+        # That is also the answer for a voucher that has just been issued.
+        return await self._payment_outcome(invoice) or decline
+
+    async def _refused(self, charge: Charge, method: str, error: StripeError) -> Outcome:
+        """Nothing was charged under this key. The invoice says why, where the error does not."""
+        if outcomes.is_listed(error.error.get("code")):
+            return outcomes.decline_of(error.error)
+        invoice = await self._api.get("invoices", charge.invoice_id)
+        view = await fetch.read(self._api, charge.subscription_id, [invoice])
+        _, obstacle = await self._check(charge, view)
+        if obstacle and obstacle.status != "unknown":
+            return obstacle
+        if obstacle or error.replayed:
+            # Stripe repeats a 400 under its key after the cause has gone, so a new key is needed.
+            return Outcome(status="stale", detail="Stripe could not take it at that moment")
+        if await self._reconciler.methods.is_gone(view.customer["id"], method):
+            return Outcome(status="declined", decline_code="unusable_payment_method")
+        # Stripe gives no code for what is wrong with an invoice, and one for a faulty request.
+        code = "request_refused" if error.error.get("code") else "invoice_not_payable"
+        return Outcome(status="declined", decline_code=code, detail=str(error))
 
     async def _pay(self, charge: Charge, forms: list[Json]) -> Json:
         url, key = path("invoices", charge.invoice_id, "pay"), _key(charge)

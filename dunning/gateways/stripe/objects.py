@@ -7,14 +7,16 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from dunning.gateways.protocol import Outcome
 from dunning.rules.calendar import Interval
-from dunning.rules.declines import NETWORK_OUTAGES, VISA_NEVER
-from dunning.rules.fields import parse_code
 from dunning.rules.money import exponent
 from dunning.schemas import Customer
 
 Json = dict[str, Any]
+
+# The statuses in which a failed payment can leave a subscription.
+ARREARS = ("past_due", "unpaid", "paused")
+# The metadata key that marks a rehearsal's subscription, which a running service must leave alone.
+REHEARSAL = "dunning_rehearsal"
 
 # Stripe's own decimals. It counts ISK and UGX in hundredths and MGA in whole units, unlike ISO.
 _DECIMALS = {
@@ -56,12 +58,36 @@ def subscription_of(invoice: Json) -> str | None:
     return id_of(nested or invoice.get("subscription"))
 
 
-def is_renewal(invoice: Json) -> bool:
-    return (
-        invoice.get("billing_reason") == "subscription_cycle"
-        and invoice.get("collection_method") == "charge_automatically"
-        and subscription_of(invoice) is not None
-    )
+def is_charged_automatically(invoice: Json) -> bool:
+    automatic = invoice.get("collection_method") == "charge_automatically"
+    return automatic and subscription_of(invoice) is not None
+
+
+def _write_off_reason(invoice: Json) -> str | None:
+    reason: str | None = dig(invoice, "status_details", "uncollectible", "reason")
+    return reason
+
+
+def is_payable(invoice: Json) -> bool:
+    """An invoice that Stripe wrote off by itself is still owed, and can still be paid."""
+    automatic = _write_off_reason(invoice) not in {None, "user_forgiven"}
+    status: str = invoice["status"]
+    return status == "open" or (status == "uncollectible" and automatic)
+
+
+def is_forgiven(invoice: Json, subscription: Json) -> bool:
+    if invoice["status"] != "uncollectible":
+        return bool(invoice["status"] == "void")
+    if reason := _write_off_reason(invoice):
+        return reason == "user_forgiven"
+    # Without a reason, the only sign of a person's write-off is that it ends the arrears.
+    latest = id_of(subscription.get("latest_invoice")) == invoice["id"]
+    return bool(latest and subscription["status"] == "active")
+
+
+def is_collected(invoice: Json) -> bool:
+    """A credit note for all of it also makes an invoice `paid`, with nothing due."""
+    return invoice["status"] == "paid" and bool(invoice["amount_due"])
 
 
 def remaining(invoice: Json) -> int:
@@ -69,9 +95,24 @@ def remaining(invoice: Json) -> int:
     return to_iso(left, invoice["currency"])
 
 
-def is_failed_renewal(invoice: Json) -> bool:
-    owed = invoice["status"] == "open" and remaining(invoice) > 0
-    return owed and is_renewal(invoice) and bool(invoice.get("attempted"))
+def has_failed(invoice: Json) -> bool:
+    owed = is_payable(invoice) and remaining(invoice) > 0
+    return owed and is_charged_automatically(invoice) and bool(invoice.get("attempted"))
+
+
+def is_ours_to_chase(invoice: Json, subscription: Json) -> bool:
+    """Whether a failed invoice has put the subscription in arrears.
+
+    A first invoice, and an update that waits for its payment, expire in Stripe by themselves.
+    """
+    if has_ended(subscription) or dig(subscription, "metadata", REHEARSAL):
+        return False
+    if invoice.get("billing_reason") == "subscription_cycle":
+        return bool(subscription["status"] != "incomplete")
+    latest = id_of(subscription.get("latest_invoice")) == invoice["id"]
+    of_subscription = (invoice.get("billing_reason") or "").startswith("subscription")
+    pending = latest and subscription.get("pending_update")
+    return of_subscription and subscription["status"] in ARREARS and not pending
 
 
 def first_tried_at(invoice: Json) -> datetime:
@@ -88,11 +129,16 @@ def default_method(customer: Json) -> str | None:
     return id_of(chosen) or id_of(customer.get("default_source"))
 
 
+def period_end(subscription: Json) -> int:
+    """Zero if it is not given."""
+    holders = [subscription, *(dig(subscription, "items", "data") or [])]
+    return int(min(filter(None, (each.get("current_period_end") for each in holders)), default=0))
+
+
 def cancels_at(subscription: Json) -> datetime | None:
     at = subscription.get("cancel_at")
     if not at and subscription.get("cancel_at_period_end"):
-        holders = [subscription, *(dig(subscription, "items", "data") or [])]
-        at = min(filter(None, (each.get("current_period_end") for each in holders)), default=None)
+        at = period_end(subscription)
     return time_of(at) if at else None
 
 
@@ -126,40 +172,3 @@ def contact_of(customer: Json, invoice: Json | None = None) -> Customer:
         with suppress(ValidationError):
             usable = dict(Customer.model_validate(usable | {key: value}))
     return Customer.model_validate(usable)
-
-
-def _code(value: Any) -> str | None:
-    with suppress(ValueError):
-        return parse_code(value) if isinstance(value, str) else None
-    return None
-
-
-def decline_of(error: Json) -> Outcome:
-    """From a 402's error, or a payment intent's `last_payment_error`."""
-    code = _code(error.get("decline_code") or error.get("code"))
-    if code == "invoice_payment_intent_requires_action":
-        code = "authentication_required"
-    if code in {None, "card_declined", "generic_decline"}:
-        code = NETWORK_OUTAGES.get(_code(error.get("network_decline_code")) or "", code)
-    advice, brand = _code(error.get("advice_code")), dig(error, "payment_method", "card", "brand")
-    # The networks' own codes mean different things for each brand.
-    if brand == "visa" and _code(error.get("network_decline_code")) in VISA_NEVER:
-        advice = "do_not_try_again"
-    elif brand == "mastercard" and advice != "do_not_try_again":
-        network = _code(error.get("network_advice_code"))
-        if network in {"03", "21"} or advice != "confirm_card_data":
-            advice = network or advice
-    return Outcome(status="declined", decline_code=code, advice_code=advice)
-
-
-def outcome_of(intent: Json) -> Outcome | None:
-    """What the payment of an invoice that is still open has come to, if that is clear."""
-    status = intent.get("status")
-    # The invoice turns paid a moment after its payment succeeds.
-    if status in {"processing", "succeeded"}:
-        return Outcome(status="pending")
-    if status == "requires_action":
-        return Outcome(status="declined", decline_code="authentication_required")
-    if status in {"requires_payment_method", "canceled"}:
-        return decline_of(intent.get("last_payment_error") or {})
-    return None

@@ -1,12 +1,20 @@
 """Stripe's hosted pages. Their addresses are short-lived, so each is fetched at the click."""
 
 import logging
+from collections.abc import Awaitable
 
 from dunning.gateways.portal import PortalError
-from dunning.gateways.stripe.api import Json, StripeApi, StripeError, path
+from dunning.gateways.stripe.api import Json, StripeApi, StripeError
 from dunning.rules.state import Subscription
 
 log = logging.getLogger(__name__)
+
+
+async def open_card_form(api: StripeApi, customer_id: str | None, return_url: str) -> Json:
+    done = {"type": "redirect", "redirect": {"return_url": return_url}}
+    flow = {"type": "payment_method_update", "after_completion": done}
+    params = {"customer": customer_id, "return_url": return_url, "flow_data": flow}
+    return await api.call("post", "/v1/billing_portal/sessions", **params)
 
 
 class StripePortal:
@@ -14,19 +22,17 @@ class StripePortal:
         self._api = api
 
     async def card_form(self, state: Subscription, return_url: str) -> str | None:
-        done = {"type": "redirect", "redirect": {"return_url": return_url}}
-        flow = {"type": "payment_method_update", "after_completion": done}
-        params = {"customer": state.customer_id, "return_url": return_url, "flow_data": flow}
-        return await self._address("url", "post", "/v1/billing_portal/sessions", params)
+        return await _address("url", open_card_form(self._api, state.customer_id, return_url))
 
     async def payment_page(self, state: Subscription) -> str | None:
-        invoice = path("invoices", state.open_invoices[0].id)
-        return await self._address("hosted_invoice_url", "get", invoice, {})
+        invoice = (state.chargeable_invoices or state.open_invoices)[0]
+        return await _address("hosted_invoice_url", self._api.get("invoices", invoice.id))
 
-    async def _address(self, key: str, method: str, url: str, params: Json) -> str | None:
-        try:
-            address: str | None = (await self._api.call(method, url, **params)).get(key)
-        except StripeError as error:
-            log.warning("A customer could not be sent on to Stripe: %s", error)
-            raise PortalError from None
-        return address
+
+async def _address(key: str, call: Awaitable[Json]) -> str | None:
+    try:
+        address: str | None = (await call).get(key)
+    except StripeError as error:
+        log.warning("A customer could not be sent on to Stripe: %s", error)
+        raise PortalError from None
+    return address

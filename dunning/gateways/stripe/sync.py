@@ -3,17 +3,25 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any
 
 from dunning.errors import RejectedError
-from dunning.gateways.stripe import objects
-from dunning.gateways.stripe.api import Json, StripeApi, StripeError
+from dunning.gateways.stripe import fetch, objects, outcomes
+from dunning.gateways.stripe.api import Json, StripeError
 from dunning.gateways.stripe.differences import seen_of
+from dunning.gateways.stripe.events import dispute_ref
 from dunning.gateways.stripe.reconcile import Reconciler
+from dunning.gateways.stripe.takeover import Takeover
+from dunning.settings import Settings
 from dunning.store import invoices, stripe_events, stripe_subscriptions
-from dunning.store.database import Database
+from dunning.store.stripe_events import EventRef
 from dunning.store.stripe_subscriptions import Seen
+
+# How far back write-offs and disputes are listed, since an account keeps them for good.
+_LOOK_BACK = timedelta(days=30)
+_KEPT = ("status", "latest_invoice", "pending_update", "metadata")
 
 
 @dataclass
@@ -23,15 +31,15 @@ class Plan:
     older: list[Json] = field(default_factory=list)
     # Subscriptions of ours that look different in Stripe.
     changed: list[str] = field(default_factory=list)
+    disputes: list[EventRef] = field(default_factory=list)
 
 
 class Sync:
-    def __init__(
-        self, database: Database, api: StripeApi, reconciler: Reconciler, rate: float
-    ) -> None:
-        self._database, self._api, self._reconciler = database, api, reconciler
+    def __init__(self, settings: Settings, reconciler: Reconciler) -> None:
+        self._database, self._api = reconciler.database, reconciler.api
+        self._reconciler, self._takeover = reconciler, Takeover(settings, reconciler)
         # It runs beside the workers, so it takes no more than half of what they may.
-        self._pause = 2 / rate
+        self._pause = 2 / (settings.gateway_limit or 10)
 
     async def _listed(
         self, collection: str, tick: Callable[[], Any], **params: Any
@@ -46,19 +54,25 @@ class Sync:
         """Reads, and changes nothing."""
         listed = partial(self._listed, tick=tick)
         seen, owed, plan = dict[str, Seen](), dict[str, int](), Plan()
-        for status in ("past_due", "unpaid"):
+        in_arrears = dict[str | None, Json]()
+        for status in objects.ARREARS:
             async for each in listed("subscriptions", status=status, expand=["data.customer"]):
                 customer = each["customer"] if isinstance(each["customer"], dict) else {}
                 seen[each["id"]] = seen_of(each, customer)
-        failed = []
-        async for each in listed(
-            "invoices", status="open", collection_method="charge_automatically"
-        ):
-            owed[each["id"]] = objects.remaining(each)
-            if objects.is_failed_renewal(each) and objects.subscription_of(each) in seen:
-                failed.append({"id": each["id"], "at": objects.first_tried_at(each)})
-
+                in_arrears[each["id"]] = {key: each.get(key) for key in _KEPT}
         since = await stripe_events.connected_since(self._database)
+        lately = {"gte": int(max(since, datetime.now(UTC) - _LOOK_BACK).timestamp())}
+        failed = []
+        for which in ({"status": "open"}, {"status": "uncollectible", "created": lately}):
+            async for each in listed("invoices", collection_method="charge_automatically", **which):
+                subscription = in_arrears.get(objects.subscription_of(each))
+                if not (subscription and objects.has_failed(each)):
+                    continue
+                owed[each["id"]] = objects.remaining(each)
+                if objects.is_ours_to_chase(each, subscription):
+                    failed.append({"id": each["id"], "at": objects.first_tried_at(each)})
+        plan.disputes = await self._disputes(lately, tick)
+
         async with self._database.connection() as db:
             known = await invoices.known(db, [each["id"] for each in failed])
             ours = await stripe_subscriptions.followed(db)
@@ -71,14 +85,40 @@ class Sync:
                 plan.changed.append(state.id)
         return plan
 
+    async def _disputes(self, created: Json, tick: Callable[[], Any]) -> list[EventRef]:
+        """Each as an event that is named by its status, so that it is taken in once for each."""
+        try:
+            refs = [
+                dispute_ref(f"{each['id']}_{each['status']}", each)
+                async for each in self._listed("disputes", tick, created=created)
+            ]
+        except StripeError as error:
+            # A key that was made for 0.2.0 may not read them. `doctor` says so.
+            if error.status != 403:
+                raise
+            return []
+        return list(filter(None, refs))
+
+    async def inspect(self, failed: list[Json], tick: Callable[[], Any]) -> None:
+        """Mark the failures that cannot be charged, and those that are being paid."""
+        for each in failed:
+            invoice = await self._api.get("invoices", each["id"])
+            intents = await fetch.payment_intents(self._api, invoice)
+            each["unpayable"] = outcomes.all_canceled(intents)
+            each["under_way"] = outcomes.under_way(intents)
+            tick()
+            await asyncio.sleep(self._pause)
+
     async def apply(
         self, plan: Plan, *, adopt_older: bool, tick: Callable[[], Any] = lambda: None
     ) -> dict[str, str]:
         """Returns the ids that failed, each with its cause. One failure holds up no other."""
         work: dict[str, Callable[[], Awaitable[object]]] = {}
         for each in (plan.older if adopt_older else []) + plan.missed:
-            work[each["id"]] = partial(self._reconciler.adopt, each["id"])
+            work[each["id"]] = partial(self._takeover.adopt, each["id"])
         work |= {each: partial(self._reconciler.refresh, each) for each in plan.changed}
+        for dispute in plan.disputes:
+            await stripe_events.store(self._database, dispute)
         failures = {}
         for id_, do in work.items():
             try:

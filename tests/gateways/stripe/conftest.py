@@ -1,6 +1,14 @@
-import pytest
+from contextlib import suppress
+from uuid import uuid4
 
+import pytest
+from temporalio.service import RPCError
+
+from dunning.rules.times import parse_duration
+from tests.support.processes import environment, run_dunning
 from tests.support.waiting import until
+
+both_shapes = pytest.mark.parametrize("stripe", ["modern", "before 2025-03-31"], indirect=True)
 
 
 class Billing:
@@ -22,6 +30,50 @@ class Billing:
         await until(dealt_with)
         await self.service.taken_in()
 
+    async def repair(self):
+        """Run the hourly repair, and wait for what it finds to be dealt with."""
+        service = self.service
+        await service.temporal.execute_workflow(
+            "StripeRepair", id=f"repair-{uuid4().hex}", task_queue=service.settings.task_queue
+        )
+        await service.sql("UPDATE stripe_events SET check_at = now() WHERE check_at IS NOT NULL")
+        self.stripe.outbox.clear()
+        await self.hear()
+
+    async def quiet(self):
+        """Wait until no charge is being made, and Stripe has been told everything."""
+
+        async def nothing_waits():
+            return not await self.service.sql(
+                """
+                SELECT FROM deliveries WHERE lane = 'orders' AND sent < wanted
+                UNION ALL SELECT FROM subscriptions WHERE pending_inputs > 0
+                    OR state->'attempt'->>'phase' = 'sending'
+                """
+            )
+
+        await until(nothing_waits)
+
+    async def skip(self, subscription_id, duration):
+        with suppress(RPCError):  # Its workflow has ended.
+            await self.service.servers.skip(f"dunning-{subscription_id}", parse_duration(duration))
+
+    async def run_out(self, card="pm_insufficient_funds"):
+        await self.fail(card)
+        await self.service.skip("15d")
+        await self.service.reaches(status="unpaid", access="none")
+        await self.quiet()
+
+    async def new_card(self, card="pm_ok"):
+        self.stripe.new_default_card(self.subscription, card)
+        await self.hear()
+
+    async def command(self, *arguments):
+        database = {"database_url": self.service.settings.need("database_url", "")}
+        return await run_dunning(
+            *arguments, env=environment(self.stripe.settings | database), input=""
+        )
+
     async def fail(self, card="pm_insufficient_funds", pinned=False, **invoice):
         self.subscription = self.stripe.subscribe(self.service.id, card, pinned=pinned)
         self.invoice = self.stripe.renew(self.subscription, **invoice)
@@ -42,3 +94,16 @@ class Billing:
 @pytest.fixture
 async def billing(stripe, start_service):
     return Billing(await start_service(**stripe.settings), stripe)
+
+
+@pytest.fixture
+def start_billing(stripe, start_service, tmp_path):
+    """With these lines as the default policy, and these settings."""
+
+    async def start(policy=None, **settings):
+        if policy:
+            settings["policies"] = tmp_path / "policies.toml"
+            settings["policies"].write_text(f"[policies.default]\n{policy}")
+        return Billing(await start_service(**stripe.settings | settings), stripe)
+
+    return start

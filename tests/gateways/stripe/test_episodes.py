@@ -6,11 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.gateways.stripe.conftest import Billing
+from tests.gateways.stripe.conftest import Billing, both_shapes
 from tests.support.stripe import API_KEY, CLIENT_SECRET
 from tests.support.waiting import until
-
-both_shapes = pytest.mark.parametrize("stripe", ["modern", "before 2025-03-31"], indirect=True)
 
 
 @both_shapes
@@ -218,7 +216,7 @@ async def test_the_page_fetches_stripes_addresses_at_the_click(billing, stripe):
     onward = await http.post(now.recovery_url, data={"step": "update_card"})
     [session] = [each for each in stripe.objects.values() if each["object"] == "session"]
     assert session["url"] in onward.text
-    assert (session["customer"], session["flow_data[type]"]) == (
+    assert (session["customer"], session["flow_data"]["type"]) == (
         now.customer_id,
         "payment_method_update",
     )
@@ -289,16 +287,22 @@ async def test_a_second_failure_does_not_hide_a_withdrawn_cancellation(billing, 
 
 
 @pytest.mark.parametrize(
-    ("card", "code"), [(None, "no_payment_method"), ("pm_no_mandate", "unusable_payment_method")]
+    ("card", "blocked", "code"),
+    [
+        (None, "replace", "no_payment_method"),
+        ("pm_detached", "replace", "unusable_payment_method"),
+        ("pm_no_mandate", "hard", "payment_intent_mandate_invalid"),
+    ],
 )
 async def test_a_removed_or_unusable_method_asks_the_customer_for_another(
-    billing, stripe, card, code
+    billing, stripe, card, blocked, code
 ):
     await billing.fail()
+    stripe.method("pm_detached", None)
     customer = stripe.objects[billing.subscription["customer"]]
     stripe.change(customer, invoice_settings={"default_payment_method": card})
     await billing.hear()
-    await billing.service.reaches(blocked="replace", decline_code=code)
+    await billing.service.reaches(blocked=blocked, decline_code=code)
     assert "pm_insufficient_funds" not in stripe.tried
 
 

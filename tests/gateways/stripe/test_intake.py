@@ -6,7 +6,7 @@ import time
 import pytest
 from temporalio.api.workflowservice.v1 import DescribeTaskQueueRequest
 
-from dunning.gateways.stripe import objects
+from dunning.gateways.stripe import objects, outcomes
 from dunning.gateways.stripe.events import NEEDED_EVENTS
 from tests.gateways.stripe.conftest import Billing
 from tests.support.processes import environment, run_dunning
@@ -35,7 +35,6 @@ async def test_only_a_fresh_signature_is_accepted_and_stripe_is_not_called(strip
 
 async def test_only_failed_automatic_renewals_that_are_still_open_count(billing, stripe):
     subscription = stripe.subscribe(billing.service.id, "pm_do_not_honor")
-    stripe.renew(subscription, "in_first", billing_reason="subscription_create")
     stripe.renew(subscription, "in_mailed", collection_method="send_invoice")
     stripe.close(stripe.renew(subscription, "in_paid_since"), "paid", "invoice.paid")
     del stripe.objects[stripe.renew(subscription, "in_unknown")["id"]]
@@ -77,7 +76,7 @@ def test_amounts_are_converted(currency, theirs, ours):
 )
 def test_network_codes_are_read_by_brand(brand, codes, advice):
     error = {"code": "card_declined", "payment_method": {"card": {"brand": brand}}, **codes}
-    assert objects.decline_of(error).advice_code == advice
+    assert outcomes.decline_of(error).advice_code == advice
 
 
 async def test_the_schedule_repairs_and_only_a_person_adopts_older_failures(billing, stripe):
@@ -137,6 +136,28 @@ async def test_the_doctor_says_what_to_mend(billing, stripe, inbox, servers):
         "DUNNING_DATABASE_URL",
     ):
         assert advice in done.stdout
+
+
+async def test_the_doctor_tries_each_permission_and_only_notes_what_is_new(stripe):
+    async def rows():
+        done = await run_dunning("doctor", env=environment(stripe.settings, COLUMNS="500"))
+        return {line.split()[0]: line for line in done.stdout.splitlines() if line.strip()}
+
+    # The key and the events of an account that was set up for 0.2.0.
+    stripe.denied.add("dispute")
+    url = "https://example.com/v1/webhooks/stripe"
+    stripe.add("webhook_endpoint", url=url, status="enabled", enabled_events=NEEDED_EVENTS)
+    said = await rows()
+    assert said["Gateway"].split()[1] == said["Webhook"].split()[1] == "note"
+    assert "Disputes: read" in said["Gateway"]
+    assert "charge.dispute.created" in said["Webhook"]
+
+    stripe.read_only |= {"invoice", "subscription", "credit_note", "billing_portal/session"}
+    stripe.denied |= {"customer", "payment_intent", "payment_method"}
+    gateway = (await rows())["Gateway"]
+    assert gateway.split()[1] == "FAIL"
+    assert (gateway.count(": write"), gateway.count(": read")) == (4, 4)
+    assert len(stripe.objects) == 1
 
 
 async def test_the_rate_limit_is_set_on_the_server_for_every_worker(billing):

@@ -1,0 +1,1 @@
+"""Trying our assumptions about Stripe on a sandbox."""
