@@ -118,6 +118,9 @@ def identify_method(step: Step, report: MethodIdentified) -> None:
     state.method = method
     state.block = standing_block(state) or state.block
     step.note("method", f"The payment method is of the kind {method.kind}.", method.id)
+    if state.in_arrears and state.chargeable_invoices:
+        # Now, since a charge of it may already be open.
+        stop_spent_debit(step, state.chargeable_invoices[0])
 
 
 def take_decline(step: Step, decline: Decline) -> bool:

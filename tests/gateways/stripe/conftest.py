@@ -82,7 +82,7 @@ class Billing:
 
     async def retry_with_funds(self, *faults):
         await self.fail()
-        self.stripe.add("payment_method", "pm_insufficient_funds", mended=True)
+        self.stripe.objects["pm_insufficient_funds"]["mended"] = True
         self.stripe.faults.extend(faults)
         await self.service.client.retry(self.service.id)
 

@@ -106,7 +106,7 @@ async def test_our_own_mistake_blocks_nobody_and_ends_nothing(start_billing, str
 async def test_a_400_whose_cause_has_passed_is_not_sent_for_ever(billing, stripe):
     await billing.fail()
     intent = stripe.objects[billing.invoice["payment_intent"]]
-    stripe.add("payment_method", "pm_insufficient_funds", mended=True)
+    stripe.objects["pm_insufficient_funds"]["mended"] = True
     # Another payment starts just before ours and fails just after, and our answer is lost.
     stripe.faults.append("lost")
     stripe.after_call(

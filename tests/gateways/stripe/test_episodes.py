@@ -147,12 +147,14 @@ async def test_levers_are_carried_to_stripe_and_their_echoes_change_nothing(bill
         "paid",
     )
     assert (await service.now()).amount_due == 2000
+    # The latest invoice is now paid, which leaves the first to a person.
+    assert await until(service.queued) == ["old_invoice"]
     await client.uncancel(service.id)
     await until(lambda: billing.subscription["cancel_at"] is None)
     await client.revoke(service.id)
     await until(lambda: billing.subscription["status"] == "canceled")
     await billing.hear()
-    assert stripe.collected == await service.values("flag") == []
+    assert (stripe.collected, await service.values("flag")) == ([], ["old_invoice"])
 
 
 @pytest.mark.parametrize("fault", ["lost", 409, 429])

@@ -14,7 +14,7 @@ async def test_paid_renewals_restore_access_and_stop_the_cancellation(start_bill
     billing = await start_billing(CANCELS_UNPAID, stripe_pause_collection=False)
     service = billing.service
     await billing.run_out()
-    stripe.add("payment_method", "pm_insufficient_funds", mended=True)
+    stripe.objects["pm_insufficient_funds"]["mended"] = True
     stripe.renew(billing.subscription, "in_2")
     stripe.renew(billing.subscription, "in_3")
     # For an hour the newest invoice is a draft.
@@ -120,7 +120,9 @@ async def test_the_merchants_pause_is_never_touched(billing, stripe, when):
 @both_shapes
 @pytest.mark.parametrize("running", [True, False], ids=["with a running period", "without"])
 async def test_periods_without_access_are_not_charged(start_billing, stripe, running):
-    billing = await start_billing(stripe_pause_collection=False)
+    billing = await start_billing(
+        CANCELS_UNPAID.replace("40d", "300d"), stripe_pause_collection=False
+    )
     service = billing.service
     await billing.run_out("pm_expired_card")
     await service.skip("80d")

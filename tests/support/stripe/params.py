@@ -1,11 +1,13 @@
 """Reading a request's form, and holding it against the installed SDK's own parameter types."""
 
 import re
+import sys
 import types
 from functools import cache
 from importlib import import_module
 from typing import Literal, Union, get_args, get_origin, get_type_hints
 
+from stripe import RequestOptions
 from typing_extensions import is_typeddict
 
 
@@ -37,12 +39,14 @@ def params_type(resource, operation):
 
 @cache
 def _fields(typed_dict):
-    from stripe import RequestOptions
-
-    hints = get_type_hints(typed_dict)
-    fields = {
-        name: hint for name, hint in hints.items() if name not in RequestOptions.__annotations__
+    # The request's options are the SDK's own, and are not sent as parameters.
+    own = {
+        k: v
+        for k, v in typed_dict.__annotations__.items()
+        if k not in RequestOptions.__annotations__
     }
+    names = vars(sys.modules[typed_dict.__module__])
+    fields = get_type_hints(type("Fields", (), {"__annotations__": own}), names, names)
     return fields, typed_dict.__required_keys__ & fields.keys()
 
 
