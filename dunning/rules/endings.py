@@ -23,6 +23,8 @@ def cancel(step: Step, why: str, *, asked: bool = False) -> None:
         # An invoice that the gateway could not charge is still money that a person may collect.
         unqueue_all(step, "The subscription is canceled.", but={"unpayable"})
         step.owe_notice("ended")
+    # The billing system may be holding back a cancellation for non-payment, but not this one.
+    if state.status != "canceled" or asked:
         step.tell_billing("cancel", for_non_payment=not asked)
     step.set_status("canceled", why, "none" if asked else None)
 

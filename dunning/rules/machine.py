@@ -12,7 +12,7 @@ from dunning.rules.endings import cancel_if_asked, end_if_due, still_owed
 from dunning.rules.inputs import Answer, Command, Input, InvoicePaid
 from dunning.rules.later_renewals import later_invoice_paid, queue_old_invoices
 from dunning.rules.methods import identify_method, update_card
-from dunning.rules.missed_periods import date_lost_access, queue_missed_periods
+from dunning.rules.missed_periods import date_lost_access, queue_missed_periods, reopen_billing
 from dunning.rules.notices import link_requested, release_notice
 from dunning.rules.opening import renewal_failed
 from dunning.rules.state import Subscription
@@ -101,6 +101,7 @@ def advance(
     flag_long_wait(step)
     queue_old_invoices(step)
     end_if_due(step)
+    reopen_billing(step)
     narrow_access(step)
     _announce_retry_time(step)
     release_notice(step)

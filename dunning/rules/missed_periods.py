@@ -1,4 +1,4 @@
-"""Periods that a billing system went on invoicing after the customer had lost access."""
+"""The periods that a billing system invoices, or holds back, while the customer has no access."""
 
 from dunning.rules.queueing import queue_invoice
 from dunning.rules.state import Subscription
@@ -24,3 +24,16 @@ def queue_missed_periods(step: Step) -> None:
             invoice.without_access = True
             why = f"Invoice {invoice.id} is for a period without access. Void it, or retry."
             queue_invoice(step, invoice, "no_access", why)
+
+
+def reopen_billing(step: Step) -> None:
+    """If nothing that is owed can be charged, only the next renewal can try a new method."""
+    state = step.state
+    if state.status != "unpaid" or state.block or not step.episode.billed_elsewhere:
+        return
+    episode = step.episode
+    new_method = state.card_updated_at and state.card_updated_at > episode.past_due_at
+    if new_method and state.all_queued and not episode.billing_reopened:
+        episode.billing_reopened = True
+        step.tell_billing("resume", our_decision=True)
+        step.note("billing", "The new payment method can pay no open invoice, so renewals go on.")

@@ -205,10 +205,12 @@ def _judge_reason(step: Step, invoice: Invoice, payment: Payment, report: Invoic
         return current and take_decline(
             step, Decline(invoice, code, None, min(report.at, step.now))
         )
-    why = (
-        f"A payment of invoice {invoice.id} went back ({code or 'no reason given'}). "
-        "It is charged again only after a new payment method is given."
+    then = (
+        "It stays paid in the billing system. Bill it anew, or void it."
+        if report.stays_paid
+        else "It is charged again only after a new payment method is given."
     )
+    why = f"A payment of invoice {invoice.id} went back ({code or 'no reason given'}). {then}"
     queue_invoice(step, invoice, "disputed", why)
     if not current:
         take_old_decline(step, Method(id=payment.method_id), code, None)

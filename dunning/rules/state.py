@@ -166,6 +166,8 @@ class Episode(BaseModel):
     # this is when to ask again.
     billed_elsewhere: bool = False
     ask_again_at: datetime | None = None
+    # Its pause of collection has been lifted, although it is still unpaid.
+    billing_reopened: bool = False
     review_asked: bool = False
     review_until: datetime | None = None
     paused_at: datetime | None = None

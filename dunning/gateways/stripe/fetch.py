@@ -58,6 +58,15 @@ async def is_being_paid(api: StripeApi, invoice: Json) -> bool:
     return objects.is_payable(invoice) and outcomes.under_way(await payment_intents(api, invoice))
 
 
+async def was_charged(api: StripeApi, invoice: Json) -> bool:
+    """Whether Stripe itself took the money, as against being told that it was paid elsewhere."""
+    if "payment_intent" in invoice:
+        intents = await payment_intents(api, invoice)
+        return any(intent["status"] == "succeeded" for intent in intents)
+    paid = await api.all("invoice_payments", invoice=invoice["id"], status="paid")
+    return any(objects.dig(each, "payment", "payment_intent") for each in paid)
+
+
 async def invoice_id_of(api: StripeApi, intent: Json) -> str | None:
     if "invoice" in intent:
         return objects.id_of(intent["invoice"])

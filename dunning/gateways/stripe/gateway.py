@@ -171,9 +171,7 @@ class StripeGateway:
             return Outcome(status="stale", detail="Stripe could not take it at that moment")
         if await self._reconciler.methods.is_gone(view.customer["id"], method):
             return Outcome(status="declined", decline_code="unusable_payment_method")
-        # Stripe gives no code for what is wrong with an invoice, and one for a faulty request.
-        code = "request_refused" if error.error.get("code") else "invoice_not_payable"
-        return Outcome(status="declined", decline_code=code, detail=str(error))
+        return Outcome(status="declined", decline_code="request_refused", detail=str(error))
 
     async def _pay(self, charge: Charge, forms: list[Json]) -> Json:
         url, key = path("invoices", charge.invoice_id, "pay"), _key(charge)

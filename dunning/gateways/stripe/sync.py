@@ -19,8 +19,9 @@ from dunning.store import invoices, stripe_events, stripe_subscriptions
 from dunning.store.stripe_events import EventRef
 from dunning.store.stripe_subscriptions import Seen
 
-# How far back write-offs and disputes are listed, since an account keeps them for good.
-_LOOK_BACK = timedelta(days=30)
+# An account keeps these for good, so only recent ones are listed. A write-off, or the winning of a
+# dispute, can come months after the date by which Stripe lists it.
+_NEW_DISPUTES, _LOOK_BACK = timedelta(days=30), timedelta(days=180)
 _KEPT = ("status", "latest_invoice", "pending_update", "metadata")
 
 
@@ -61,7 +62,8 @@ class Sync:
                 seen[each["id"]] = seen_of(each, customer)
                 in_arrears[each["id"]] = {key: each.get(key) for key in _KEPT}
         since = await stripe_events.connected_since(self._database)
-        lately = {"gte": int(max(since, datetime.now(UTC) - _LOOK_BACK).timestamp())}
+        now = datetime.now(UTC)
+        lately = {"gte": int((now - _LOOK_BACK).timestamp())}
         failed = []
         for which in ({"status": "open"}, {"status": "uncollectible", "created": lately}):
             async for each in listed("invoices", collection_method="charge_automatically", **which):
@@ -71,7 +73,7 @@ class Sync:
                 owed[each["id"]] = objects.remaining(each)
                 if objects.is_ours_to_chase(each, subscription):
                     failed.append({"id": each["id"], "at": objects.first_tried_at(each)})
-        plan.disputes = await self._disputes(lately, tick)
+        plan.disputes = await self._disputes(lately, max(since, now - _NEW_DISPUTES), tick)
 
         async with self._database.connection() as db:
             known = await invoices.known(db, [each["id"] for each in failed])
@@ -85,12 +87,15 @@ class Sync:
                 plan.changed.append(state.id)
         return plan
 
-    async def _disputes(self, created: Json, tick: Callable[[], Any]) -> list[EventRef]:
+    async def _disputes(
+        self, created: Json, new_since: datetime, tick: Callable[[], Any]
+    ) -> list[EventRef]:
         """Each as an event that is named by its status, so that it is taken in once for each."""
         try:
             refs = [
                 dispute_ref(f"{each['id']}_{each['status']}", each)
                 async for each in self._listed("disputes", tick, created=created)
+                if each["status"] == "won" or each["created"] >= int(new_since.timestamp())
             ]
         except StripeError as error:
             # A key that was made for 0.2.0 may not read them. `doctor` says so.

@@ -38,6 +38,12 @@ class Updates:
 
     async def _on_invoice(self, state: Subscription, id_: str, update: BillingUpdate) -> str | None:
         invoice = await self._api.get("invoices", id_)
+        # The payment of a voided invoice is booked, and flagged, when Stripe is next read.
+        overtaken = update.action != "void" and objects.is_collected(invoice)
+        if overtaken and await fetch.was_charged(self._api, invoice):
+            done = "credited" if update.action == "credit" else "marked as paid"
+            why = f"Stripe had collected invoice {id_} before it was {done}. Check for a refund."
+            await flag_once(self._database, state.id, "refund", why)
         if invoice["status"] not in {"open", "uncollectible"}:
             return None
         if update.action == "void":
@@ -88,7 +94,7 @@ class Updates:
             done.append("Stripe was asked to resume the subscription.")
         if subscription["status"] == "paused":
             invoice_id = objects.id_of(subscription.get("latest_invoice"))
-            why = f"It has access, but is paused in Stripe and is not billed after {invoice_id}."
+            why = f"It is still paused in Stripe, which bills nothing after {invoice_id}."
             await flag_once(self._database, id_, "stripe_paused", why)
         return " ".join(done) or None
 
@@ -97,7 +103,8 @@ class Updates:
         if update.for_non_payment and (paid := await self._latest_if_paid(id_)):
             why = (
                 f"Invoice {paid} was paid as the subscription was being canceled. It goes on in "
-                "Stripe and is reinstated here. The customer may have been told that it ended."
+                "Stripe and is reinstated here, so do not refund that payment. Older invoices are "
+                "no longer chased, and the customer may have been told that it ended."
             )
             await flag_once(self._database, id_, "stripe_still_paying", why)
             await self._reconciler.report(id_, Reinstate())

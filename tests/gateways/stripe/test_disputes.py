@@ -32,7 +32,8 @@ async def test_it_is_owed_again_and_never_charged_unasked(recovered, stripe, rea
 
 
 @both_shapes
-async def test_an_inquiry_moves_nothing_and_a_win_pays_it_again(recovered, stripe):
+@pytest.mark.parametrize("how", ["webhook", "repair"])
+async def test_an_inquiry_moves_nothing_and_a_win_pays_it_again(recovered, stripe, how):
     service = recovered.service
     dispute = stripe.dispute(recovered.invoice, "general", "warning_needs_response", amount=900)
     await recovered.hear()
@@ -41,9 +42,13 @@ async def test_an_inquiry_moves_nothing_and_a_win_pays_it_again(recovered, strip
     await recovered.hear()
     assert (await service.now()).amount_due == 900
     dispute["status"] = "won"
-    stripe.emit("charge.dispute.closed", dispute)
-    stripe.emit("charge.dispute.closed", dispute)
-    await recovered.hear()
+    if how == "webhook":
+        stripe.emit("charge.dispute.closed", dispute)
+        stripe.emit("charge.dispute.closed", dispute)
+        await recovered.hear()
+    else:
+        dispute["created"] -= 90 * 86400
+        await recovered.repair()
     await service.reaches(status="active", access="full")
     assert await service.values("flag") == ["disputed"]
     assert (await service.client.report()).money[0].recovered == 2900

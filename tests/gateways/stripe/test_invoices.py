@@ -126,3 +126,42 @@ async def test_a_part_payment_lowers_the_invoice_in_stripe_without_its_mail(bill
     [money] = (await billing.service.client.report()).money
     assert (money.at_risk, money.recovered, money.forgiven) == (2000, 900, 0)
     assert [note["email_type"] for note in stripe.all("credit_note")] == ["none"]
+
+
+@both_shapes
+@pytest.mark.parametrize("when", ["before unpaid", "after"])
+async def test_a_new_card_that_can_pay_nothing_gets_the_next_renewal(billing, stripe, when):
+    await billing.fail("pm_expired_card")
+    stripe.exhaust(billing.invoice)
+    if when == "before unpaid":
+        await billing.new_card()
+        await until(billing.service.queued)
+    await billing.service.skip("15d")
+    await billing.service.reaches(status="unpaid")
+    if when == "after":
+        await billing.new_card()
+    await until(lambda: billing.service.timeline("billing"))
+    await billing.quiet()
+    stripe.renew(billing.subscription, "in_2")
+    await billing.hear()
+    await billing.service.reaches(access="full")
+    assert stripe.collected == [("in_2", 2900, "pm_ok")]
+
+
+@both_shapes
+@pytest.mark.parametrize("lever", ["mark_paid", "credit"])
+async def test_settling_what_stripe_has_just_collected_is_flagged(billing, stripe, lever):
+    await billing.fail()
+    stripe.pay(billing.invoice, {"payment_method": "pm_ok"})
+    await getattr(billing.service.client, lever)("in_1", amount=2900)
+    await billing.quiet()
+    await billing.hear()
+    assert await billing.service.queued() == ["refund"]
+
+
+async def test_sync_finds_a_debt_that_stripe_wrote_off_months_later(billing, stripe):
+    invoice = stripe.renew(stripe.subscribe("sub_old", "pm_do_not_honor"), days_ago=70)
+    invoice["created"] -= 70 * 86400
+    stripe.write_off(invoice, "max_payment_attempts")
+    said = (await billing.command("stripe", "sync", "--dry-run")).stdout
+    assert "before dunning was connected: 1" in said

@@ -50,8 +50,9 @@ async def test_an_old_failure_that_is_heard_of_last_ends_nothing(start_billing, 
 
 
 @both_shapes
-async def test_a_renewal_that_is_paid_as_we_cancel_keeps_the_subscription(start_billing, stripe):
-    billing = await start_billing('retries = ["1d"]')
+@pytest.mark.parametrize("revoked", [False, True])
+async def test_a_renewal_paid_as_we_cancel_keeps_it_unless_revoked(start_billing, stripe, revoked):
+    billing = await start_billing('retries = ["1d"]\ngrace = "9d"')
     service = billing.service
     await billing.fail()
 
@@ -63,7 +64,15 @@ async def test_a_renewal_that_is_paid_as_we_cancel_keeps_the_subscription(start_
     await service.skip("1d1s")
     await service.reaches(status="canceled")
     await until(lambda: ("GET", "invoices", None) in stripe.calls)
+    if revoked:
+        await service.client.revoke(service.id)
+        await service.reaches(access="none")
     stripe.settle(stripe.objects["in_2"], "pm_debit")
+    if revoked:
+        await until(lambda: billing.subscription["status"] == "canceled")
+        await billing.hear()
+        await service.reaches(status="canceled", access="none")
+        return
     await service.reaches(status="active", access="full")
     assert billing.subscription["status"] == "active"
     assert await service.queued() == ["stripe_still_paying"]

@@ -234,4 +234,5 @@ class Stripe(Account):
                 "payment": {"type": "payment_intent", "payment_intent": intent["id"]},
             }
             for intent in self.all("payment_intent", **wanted)
+            if params.get("status") in (None, statuses.get(intent["status"], "open"))
         ]
