@@ -119,7 +119,10 @@ async def _http_gateway(settings: Settings) -> str:
     probe = Charge(attempt_id=key, payment_method_id=None, amount=0, currency="", **ids)
     try:
         said = await gateway.look_up(probe)
-        if said and said.status != "missing":
+        # Its records may be newer than ours, as after a change of gateway, so that settles it.
+        if said is None:
+            return "It says of a charge that does not exist that it never arrived."
+        if said.status != "missing":
             raise SetupError(
                 f"asked for a charge that does not exist, it must answer 404, and not "
                 f'"{said.detail or said.status}"; check DUNNING_GATEWAY_URL and the signing secret'
@@ -131,10 +134,8 @@ async def _http_gateway(settings: Settings) -> str:
     if known and (not again or again.status == "missing"):
         raise SetupError(
             f"it answers 404 even for {known}, which it has answered; "
-            "check the path in DUNNING_GATEWAY_URL, the proxy in front of it, and its records"
+            "check the path in DUNNING_GATEWAY_URL, and the proxy in front of it"
         )
-    if said is None:
-        return "It says of a charge that does not exist that it never arrived."
     raise AdviceError(
         "its 404 is bare, as a proxy's or a wrong path's would be, so some lost charges will wait "
         'for a person; check DUNNING_GATEWAY_URL, and answer {"status": "not_found", '

@@ -168,7 +168,3 @@ async def test_the_doctor_trusts_only_a_404_that_names_the_attempt(service):
     await service.closed()
     service.merchant.bare_404 = True
     assert (await verdict(), await verdict("/mistyped/path")) == ("note", "FAIL")
-    service.merchant.bare_404 = False
-    assert await verdict() == "ok"
-    await service.sql("UPDATE attempts SET id = 'att_that_the_gateway_has_lost'")
-    assert await verdict() == "FAIL"

@@ -21,6 +21,7 @@ from dunning.rules.state import Method, QueueReason, Subscription
 
 CODES = ["insufficient_funds"] * 4 + ["do_not_honor", None, "expired_card", "lost_card"]
 CODES += ["processing_error"] * 2 + ["am04", "md01", "amount_too_small", "invoice_not_payable"]
+CODES += ["request_refused"]
 DEBIT = Method(id="pm_debit", kind="sepa_debit")
 CHASING = {"payment_failed", "action_needed", "reminder", "final_warning"}
 
@@ -328,5 +329,7 @@ def test_the_promises_hold():
     reached = ["status active", "status unpaid", "status canceled", "flag refund", "withdrawn None"]
     reached += ["review waiting", "wait None", "lever resume", "charge renewal"]
     reached += ["outage None", "reversal am04", "paying None", "lever reinstate", "lever release"]
-    reached += [f"flag {kind}" for kind in (*get_args(QueueReason), "amount_differs", "reversal")]
+    # Only a billing system invoices periods without access; the Stripe tests have those.
+    queued = set(get_args(QueueReason)) - {"no_access"}
+    reached += [f"flag {kind}" for kind in (*queued, "amount_differs", "reversal")]
     assert all(seen[kind] for kind in reached), "the lives are too tame to show anything"

@@ -39,6 +39,10 @@ async def replay(paths, monkeypatch):
         if recorded.committed:
             then = recorded.snapshot.state
             now = stored_form(proposal.step.state).model_dump(mode="json")
+            if "access_lost_at" not in then.model_fields_set:
+                # 0.2.0 did not pause collection in Stripe, so it counted fewer updates.
+                updates = proposal.step.billing_updates
+                now["orders"] -= sum(each.action in {"pause", "resume"} for each in updates)
             steps.append(agrees(now, stored_form(then).model_dump(mode="json", exclude_unset=True)))
         return recorded
 

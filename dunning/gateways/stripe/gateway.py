@@ -13,7 +13,7 @@ from dunning.gateways.stripe.takeover import stop_retries
 from dunning.rules.attempts import why_unwanted
 from dunning.rules.state import Subscription
 from dunning.settings import Settings
-from dunning.store import stripe_subscriptions
+from dunning.store import snapshots, stripe_subscriptions
 from dunning.store.database import Database
 
 T = TypeVar("T")
@@ -71,7 +71,9 @@ class StripeGateway:
         if not objects.is_collected(invoice):
             return False
         # After a reversal it is paid in Stripe by the payment that went back, and not by this one.
-        attempt = (await self._reconciler.ledger(charge.subscription_id)).attempt
+        async with self._database.connection() as db:
+            snapshot = await snapshots.read(db, charge.subscription_id, 0)
+        attempt = snapshot.state.attempt if snapshot else None
         return not (attempt and attempt.reversals)
 
     async def _look_up(self, charge: Charge) -> Outcome | None:
