@@ -105,12 +105,13 @@ async def test_nobody_who_has_paid_loses_out_and_nothing_is_stuck(start_billing,
         for id_ in (f"{service.id}_{number}" for number in range(SUBSCRIPTIONS))
     }
 
-    async def settle():
-        """Debits take days in Stripe, so each ends before the clocks are moved past it."""
+    def finish_debits():
+        for history in histories.values():
+            history.finish_debits()
 
+    async def settle():
         async def nothing_open():
-            for history in histories.values():
-                history.finish_debits()
+            finish_debits()
             return not await service.sql(
                 """
                 SELECT FROM attempts WHERE status = 'open'
@@ -123,7 +124,10 @@ async def test_nobody_who_has_paid_loses_out_and_nothing_is_stuck(start_billing,
 
     async def pass_days(days):
         waking = await service.sql("SELECT id FROM subscriptions WHERE wake_at IS NOT NULL")
-        await asyncio.gather(*(billing.skip(id_, f"{days}d") for (id_,) in waking))
+        skips = asyncio.gather(*(billing.skip(id_, f"{days}d") for (id_,) in waking))
+        # A retry may start a debit, and a workflow's clock waits for that.
+        await until(lambda: finish_debits() or skips.done(), patience=100)
+        await skips
 
     late = []
     for _ in range(ROUNDS):
