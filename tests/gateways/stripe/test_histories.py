@@ -34,7 +34,7 @@ class History:
         return self.stripe.all("invoice", subscription=self.subscription["id"], **fields)
 
     def move(self):
-        moves = [self.renew] * 4 + [self.new_method, self.new_method, self.get_funds]
+        moves = [self.renew] * 3 + [self.renew_with_funds] * 2 + [self.new_method] * 2
         moves += [self.pay, self.write_off, self.exhaust, self.pause, self.pause_collection]
         if self.subscription["status"] != "canceled":
             self.random.choice(moves)()
@@ -54,9 +54,14 @@ class History:
         method = self._name(f"pm_{self.random.choice(METHODS)}__")
         self.stripe.new_default_card(self.subscription, method)
 
-    def get_funds(self):
-        for method in self.stripe.all("payment_method", customer=self.subscription["customer"]):
-            method["mended"] = "insufficient" in method["id"]
+    def renew_with_funds(self):
+        """There is money for this renewal, and half the time for the older ones too."""
+        methods = self.stripe.all("payment_method", customer=self.subscription["customer"])
+        for method in methods:
+            method["mended"] = True
+        self.renew()
+        for method in methods:
+            method["mended"] = self.random.random() < 0.5 and "insufficient" in method["id"]
 
     def pay(self):
         for invoice in self._owed():
@@ -141,6 +146,9 @@ async def test_nobody_who_has_paid_loses_out_and_nothing_is_stuck(start_billing,
         await settle()
         for history in histories.values():
             history.move()
+    for history in list(histories.values())[::2]:
+        if history.subscription["status"] != "canceled":
+            history.renew_with_funds()
 
     for _ in range(2):
         await settle()
