@@ -36,8 +36,10 @@ def invoice_credited(step: Step, report: InvoiceCredited) -> None:
     )
 
 
-def credit(step: Step, invoice: Invoice, amount: int, why: str) -> None:
-    step.tell_billing("credit", invoice_id=invoice.id, amount=amount)
+def credit(
+    step: Step, invoice: Invoice, amount: int, why: str, *, our_decision: bool = False
+) -> None:
+    step.tell_billing("credit", our_decision=our_decision, invoice_id=invoice.id, amount=amount)
     if amount == invoice.amount_due:
         invoice.status = "credited"
     _forgive(step, invoice, amount, "credit", why)
@@ -67,11 +69,8 @@ def take_refusal(step: Step, invoice: Invoice, kind: DeclineClass) -> bool:
         why = f"The gateway refused our request for invoice {invoice.id}. Mend that, then retry."
         queue_invoice(step, invoice, "refused", why)
     elif step.episode.policy.writes_off(invoice.amount_due, invoice.currency):
-        # A failure may come from the billing system, but this is our decision, and must go there.
-        from_billing, step.from_billing = step.from_billing, False
         why = f"{owed} is too small to charge, and the policy writes it off."
-        credit(step, invoice, invoice.amount_due, why)
-        step.from_billing = from_billing
+        credit(step, invoice, invoice.amount_due, why, our_decision=True)
     else:
         why = f"{owed} is too small to charge. Nothing ends until it is credited, voided or paid."
         queue_invoice(step, invoice, "too_small", why)

@@ -30,6 +30,11 @@ def new_method(before: Seen, now: Seen, our_pin: str | None, *, default_is_new: 
     return now.default if default_is_new or now.default != before.default else None
 
 
+def usual_method(invoice: Json, seen: Seen) -> str | None:
+    """The method that Stripe would charge for this invoice."""
+    return objects.pinned_method(invoice) or seen.pinned or seen.default
+
+
 def method_of(id_: str | None, kinds: Kinds) -> Method | None:
     return Method(id=id_, kind=kinds.get(id_, "card")) if id_ else None
 
@@ -83,7 +88,7 @@ def later_payment(
     paid = [each for each in newer if each["status"] == "paid" and not _is_open(state, each)]
     if not paid or not state.in_arrears or state.paying:
         return []
-    worked = method_of(objects.pinned_method(paid[0]) or now.pinned or now.default, kinds)
+    worked = method_of(usual_method(paid[0], now), kinds)
     return [inputs.LaterInvoicePaid(at=objects.first_tried_at(paid[0]), method=worked)]
 
 

@@ -70,8 +70,10 @@ class Reconciler:
         view = await self.refresh(subscription_id)
         if view is None:
             return True
-        newer = differences.newer_invoices(await self.ledger(subscription_id), view.history)
-        for invoice in (*view.invoices, *newer):
+        invoices = list(view.invoices)
+        if view.history:
+            invoices += differences.newer_invoices(await self.ledger(subscription_id), view.history)
+        for invoice in invoices:
             if await fetch.is_being_paid(self.api, invoice):
                 return False
         return True

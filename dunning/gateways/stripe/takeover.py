@@ -30,22 +30,22 @@ class Takeover:
         self._reconciler = reconciler
         self._database, self._api = reconciler.database, reconciler.api
 
-    async def adopt(self, invoice_id: str, failed_at: datetime | None = None) -> bool:
+    async def adopt(self, invoice_id: str, failed_at: datetime | None = None) -> None:
         """Open or join an episode, if the invoice has still failed."""
         invoice = await self._api.get("invoices", invoice_id)
         if not objects.has_failed(invoice):
-            return False
+            return
         # Stripe's own retry of a failure from before our time is not for a webhook to take over.
         retried = failed_at is not None and invoice.get("attempt_count", 1) > 1
         since = await stripe_events.connected_since(self._database)
         if retried and objects.first_tried_at(invoice) < since:
-            return False
+            return
         view = await fetch.read(self._api, objects.subscription_of(invoice) or "", [])
         if not objects.is_ours_to_chase(invoice, view.subscription):
-            return False
+            return
         intents = await fetch.payment_intents(self._api, invoice)
         if outcomes.under_way(intents):
-            return False
+            return
         pinned = objects.pinned_method(invoice)
         kinds = await self._reconciler.kinds(view, objects.id_of(_tried(intents)), pinned)
         failure = _failure(view, invoice, intents, kinds, failed_at)
@@ -57,7 +57,6 @@ class Takeover:
         await stop_retries(self._settings, self._api, invoice)
         # An event that came while this was under way found nothing of ours to act on.
         await self._reconciler.refresh_then_signal(failure.subscription_id, intake.signals)
-        return not intake.duplicate
 
     async def finish(self, invoice_id: str) -> None:
         """For an invoice that is ours already, whose takeover may have been cut short."""
@@ -68,9 +67,8 @@ async def _record_first_reading(intake: Intake, view: View, invoice: Json, kinds
     now, id_ = seen_of(view.subscription, view.customer), view.subscription["id"]
     state = (await intake.snapshot(id_)).informed(intake.now)
     had_reading = len(state.open_invoices) > 1
-    chosen = objects.pinned_method(invoice) or now.pinned or now.default
     if state.method.kind != "bank_transfer" and not had_reading:
-        method = differences.method_of(chosen, kinds)
+        method = differences.method_of(differences.usual_method(invoice, now), kinds)
         for command in differences.card_change(state, method, intake.now):
             await intake.report(id_, command)
     # What is saved as seen is what the ledger has acted on, so the next reading finds the rest.
@@ -91,7 +89,7 @@ def _failure(
     view: View, invoice: Json, intents: list[Json], kinds: Kinds, at: datetime | None
 ) -> RenewalFailure:
     tried, seen = _tried(intents), seen_of(view.subscription, view.customer)
-    method = objects.id_of(tried) or objects.pinned_method(invoice) or seen.pinned or seen.default
+    method = objects.id_of(tried) or differences.usual_method(invoice, seen)
     outcome = outcomes.payment_outcome(intents) or Outcome(status="declined")
     code = outcome.decline_code if method else "no_payment_method"
     return RenewalFailure(
