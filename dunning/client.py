@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Coroutine, Generator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache, update_wrapper
+from functools import update_wrapper
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypedDict, TypeVar, Unpack, cast
 from urllib.parse import quote
 from uuid import uuid4
@@ -21,13 +21,13 @@ from dunning.rules.inputs import Decision, Settlement
 from dunning.rules.report import Report
 from dunning.rules.state import Status
 from dunning.schemas import Customer, EventPage, PaymentMethod, Receipt, SubscriptionPage
+from dunning.tls import tls_context
 
 M = TypeVar("M", bound=BaseModel)
 P = ParamSpec("P")
 R = TypeVar("R")
 
 _RETRIED = {429, 502, 503, 504}
-_tls_context = cache(httpx.create_ssl_context)
 
 
 class DunningError(Exception):
@@ -109,7 +109,7 @@ class _Commands(Generic[R]):
             base_url=url or os.environ.get("DUNNING_URL") or "http://127.0.0.1:8000",
             headers={"Authorization": f"Bearer {keys[0]}"},
             timeout=timeout,
-            verify=_tls_context(),
+            verify=tls_context("http"),
         )
 
     def _connect(self, **options: Any) -> None:

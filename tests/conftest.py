@@ -1,10 +1,10 @@
 import os
-import shutil
 from contextlib import AsyncExitStack
 
 import pytest
 from playwright.async_api import async_playwright, expect
 
+from tests.support.programs import program
 from tests.support.servers import running_servers
 from tests.support.service import running_service
 from tests.support.smtp import running_smtp
@@ -56,12 +56,7 @@ async def mailing(inbox, start_service):
 @pytest.fixture
 async def page():
     """A phone-sized Chromium without JavaScript, which can reach loopback alone."""
-    path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if path is None:
-        stop = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
-        stop("the browser tests need Chromium on PATH")
+    path = program("chromium", "chromium-browser", "google-chrome")
     flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=path, args=flags)

@@ -49,5 +49,7 @@ async def until_one_ends(tasks: Iterable[asyncio.Task[None]]) -> None:
 @asynccontextmanager
 async def database_of(settings: Settings) -> AsyncIterator[Database]:
     url = settings.need("database_url", "it looks like postgresql://user:password@host/name")
-    async with open_database(url, settings.database_connections) as database:
+    async with open_database(
+        url, settings.database_connections, settings.database_schema
+    ) as database:
         yield database

@@ -18,6 +18,10 @@ from dunning.web.app import create_app
 from dunning.web.services import open_services
 from workers.signaler import TemporalSignaler
 
+# A load balancer answers 502 if we close an idle connection just as it reuses it. Amazon's keep
+# theirs for 60 seconds, and Google's for 600.
+KEEP_ALIVE_SECONDS = 620
+
 
 def listen(host: str, port: int, flag: str = "--port") -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -41,7 +45,12 @@ class _Server(uvicorn.Server):
 @asynccontextmanager
 async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[asyncio.Task[None]]:
     config = uvicorn.Config(
-        app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=10
+        app,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_graceful_shutdown=10,
+        timeout_keep_alive=KEEP_ALIVE_SECONDS,
     )
     server = _Server(config)
     task = asyncio.create_task(server.serve([listener]))

@@ -53,6 +53,12 @@ def _keep(duration: timedelta) -> timedelta:
     return duration
 
 
+def schema_name(text: str) -> str:
+    if not re.fullmatch("[a-z_][a-z0-9_]{0,62}", text):
+        raise ValueError("must be a name of lower-case letters, digits and underscores")
+    return text
+
+
 def _one_line(text: str) -> str:
     return " ".join(text.split())
 
@@ -79,6 +85,7 @@ class Settings(BaseSettings):
     url: WebAddress = "http://127.0.0.1:8000"
     database_url: SecretStr | None = None
     database_connections: Annotated[int, Field(ge=2, le=500)] = 10
+    database_schema: Annotated[str, AfterValidator(schema_name)] | None = None
     policies: Path | None = None
     task_queue: Annotated[str, Field(pattern=r"^[\w.-]{1,100}$")] = "dunning"
     log_format: Literal["json", "text"] = "json"

@@ -1,11 +1,23 @@
 """Numbered SQL migrations."""
 
+import asyncio
+import logging
 from importlib.resources import files
+from time import monotonic
+
+import asyncpg
 
 from dunning.errors import SetupError
-from dunning.store.database import Connection, Database
+from dunning.store.database import Connection, Database, UnavailableError
+
+log = logging.getLogger(__name__)
 
 _PATIENCE_SECONDS = 3600
+# While a migration waits for a lock, everything else that needs the table waits behind it.
+_LOCK_TIMEOUT = "500ms"
+_LONGEST_PAUSE_SECONDS = 15
+
+_TAKEN = (asyncpg.DuplicateTableError, asyncpg.DuplicateFunctionError, asyncpg.DuplicateObjectError)
 
 
 def migrations() -> dict[str, str]:
@@ -23,23 +35,133 @@ async def _missing(db: Connection) -> dict[str, str]:
 
 async def migrate(database: Database) -> list[str]:
     """Apply what is missing, all or nothing. A second process waits, then finds nothing to do."""
-    async with database.transaction() as db:
-        await db.execute(
-            "SELECT pg_advisory_xact_lock(hashtext('dunning migrations'))",
-            timeout=_PATIENCE_SECONDS,
-        )
-        await db.execute(
-            "CREATE TABLE IF NOT EXISTS dunning_migrations"
-            " (name text PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())"
-        )
-        missing = await _missing(db)
-        for name, sql in missing.items():
-            await db.execute(sql, timeout=_PATIENCE_SECONDS)
-            await db.execute("INSERT INTO dunning_migrations (name) VALUES ($1)", name)
+    give_up_at, pause = monotonic() + _PATIENCE_SECONDS, 1.0
+    try:
+        while (applied := await _try(database)) is None:
+            holders = await _lock_holders(database)
+            if monotonic() > give_up_at:
+                raise SetupError(f"nothing was migrated: for an hour, {holders} held a table")
+            log.warning("The migration waits for %s, and tries again in %gs", holders, pause)
+            await asyncio.sleep(pause)
+            pause = min(pause * 2, _LONGEST_PAUSE_SECONDS)
+    except UnavailableError as error:
+        raise SetupError(f"Postgres went away ({error}); run `dunning migrate` again") from None
+    return applied
+
+
+async def _try(database: Database) -> list[str] | None:
+    """Returns None, having changed nothing, if a table is in use."""
+    try:
+        async with database.transaction() as db:
+            # Hosted roles often come with a statement timeout of some seconds.
+            await db.execute("SET LOCAL statement_timeout = 0; SET LOCAL lock_timeout = 0")
+            await db.execute(
+                "SELECT pg_advisory_xact_lock(hashtext('dunning migrations'))",
+                timeout=_PATIENCE_SECONDS,
+            )
+            await db.execute(f"SET LOCAL lock_timeout = '{_LOCK_TIMEOUT}'")
+            if not await db.fetchval("SELECT to_regclass('dunning_migrations') IS NOT NULL"):
+                await _begin_ledger(database, db)
+            missing = await _missing(db)
+            for name, sql in missing.items():
+                await db.execute(sql, timeout=_PATIENCE_SECONDS)
+                await db.execute("INSERT INTO dunning_migrations (name) VALUES ($1)", name)
+    except (asyncpg.LockNotAvailableError, asyncpg.DeadlockDetectedError):
+        return None
+    except asyncpg.PostgresError as error:
+        advice = await _advice(database, error)
+        raise SetupError(f"nothing was migrated: {error.args[0]}{advice}") from None
     return list(missing)
 
 
-async def require_migrated(database: Database) -> None:
+async def _begin_ledger(database: Database, db: Connection) -> None:
+    """An empty ledger beside the real one would have forgotten who has paid, so it is refused."""
+    address = database.address
+    schema = address.schema
+    exists = await db.fetchval("SELECT true FROM pg_namespace WHERE nspname = $1", schema)
+    if not (exists or address.has_search_path) and (other := await _other_ledger(db)):
+        raise SetupError(
+            f"the tables are in the schema {other} already; set DUNNING_DATABASE_SCHEMA={other}. "
+            "For a second, empty ledger, create its schema yourself and name that one"
+        )
+    if schema and not exists:
+        await db.execute(f'CREATE SCHEMA "{schema}"')
+    await db.execute(
+        "CREATE TABLE dunning_migrations"
+        " (name text PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())"
+    )
+
+
+async def _other_ledger(db: Connection) -> str | None:
+    schema: str | None = await db.fetchval(
+        "SELECT schemaname FROM pg_tables"
+        " WHERE tablename = 'dunning_migrations' AND tableowner = current_user"
+    )
+    return schema
+
+
+async def _lock_holders(database: Database) -> str:
     async with database.connection() as db:
-        if missing := await _missing(db):
-            raise SetupError(f"the database lacks {', '.join(missing)}; run `dunning migrate`")
+        rows = await db.fetch(
+            """
+            SELECT pid, application_name FROM pg_stat_activity
+            WHERE datname = current_database() AND pid <> pg_backend_pid() AND pid IN (
+                SELECT pid FROM pg_locks JOIN pg_class ON oid = relation
+                WHERE granted AND relnamespace = (
+                    SELECT relnamespace FROM pg_class
+                    WHERE oid = to_regclass('dunning_migrations')))
+            ORDER BY xact_start NULLS FIRST LIMIT 3
+            """
+        )
+    named = (f"{name or 'a client'} (process {pid})" for pid, name in rows)
+    return ", ".join(named) or "other transactions"
+
+
+async def _advice(database: Database, error: asyncpg.PostgresError) -> str:
+    if isinstance(error, _TAKEN):
+        return (
+            ". The database holds something else under a name that dunning needs; "
+            "set DUNNING_DATABASE_SCHEMA=dunning to keep its tables in a schema of their own"
+        )
+    if not isinstance(error, asyncpg.InsufficientPrivilegeError | asyncpg.InvalidSchemaNameError):
+        return ""
+    async with database.connection() as db:
+        [(role, owner)] = await db.fetch(
+            "SELECT quote_ident(current_user), (SELECT relowner::regrole::text FROM pg_class"
+            " WHERE oid = to_regclass('dunning_migrations'))"
+        )
+    if owner:
+        return f". Run `dunning migrate` as {owner}, which owns the tables"
+    schema = database.address.schema or "dunning"
+    return (
+        f". The role {role} may not create tables. Have the database's owner run "
+        f"`CREATE SCHEMA {schema} AUTHORIZATION {role}` (or, if that schema exists, "
+        f"`GRANT ALL ON SCHEMA {schema} TO {role}`), and set DUNNING_DATABASE_SCHEMA={schema}"
+    )
+
+
+async def require_migrated(database: Database) -> None:
+    try:
+        async with database.connection() as db:
+            await _require_access(db)
+            missing = await _missing(db)
+    except UnavailableError as error:
+        raise SetupError(f"cannot use Postgres at DUNNING_DATABASE_URL: {error}") from None
+    if missing:
+        lacks = "has no tables yet" if missing == migrations() else f"lacks {', '.join(missing)}"
+        raise SetupError(f"the database {lacks}; run `dunning migrate`")
+
+
+async def _require_access(db: Connection) -> None:
+    """The service may run as another role than the one that migrates."""
+    grant = await db.fetchval(
+        """
+        SELECT format('GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA %s TO %I',
+                      relnamespace::regnamespace, current_user)
+        FROM pg_class WHERE oid IN (to_regclass('dunning_migrations'), to_regclass('inputs'))
+            AND to_regclass('dunning_migrations') IS NOT NULL AND NOT has_table_privilege(
+                oid, CASE relname WHEN 'inputs' THEN 'INSERT' ELSE 'SELECT' END)
+        """
+    )
+    if grant:
+        raise SetupError(f"this role may not use the tables; have their owner run `{grant}`")

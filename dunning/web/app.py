@@ -3,29 +3,13 @@
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import APIRouter, FastAPI
+from fastapi import FastAPI
 
 from dunning.schemas import Problem
-from dunning.web import commands, console, mailbox, metrics, queries, recovery
+from dunning.web import commands, console, health, mailbox, metrics, queries, recovery
 from dunning.web.middleware import STRIPE_WEBHOOK, RequestGuard
 from dunning.web.problems import answer_with_problems
-from dunning.web.services import Services, Wired
-
-health = APIRouter()
-
-
-@health.get("/healthz")
-async def healthz() -> dict[str, str]:
-    """The process is alive."""
-    return {"status": "ok"}
-
-
-@health.get("/readyz")
-async def readyz(services: Wired) -> dict[str, str]:
-    """Inputs can be accepted. That needs Postgres alone: they wait there while Temporal is away."""
-    await services.database.ping()
-    temporal = "ok" if await services.signaler.reachable() else "unreachable"
-    return {"status": "ok", "postgres": "ok", "temporal": temporal}
+from dunning.web.services import Services
 
 
 class _App(FastAPI):
@@ -57,8 +41,9 @@ def create_app(services: Services) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services = services
-    for router in (health, commands.router, queries.router, metrics.router, recovery.router):
-        app.include_router(router)
+    app.state.temporal_check = health.TemporalCheck(services.signaler)
+    for part in (health, commands, queries, metrics, recovery):
+        app.include_router(part.router)
     if services.settings.gateway == "stripe":
         from dunning.web import stripe_webhook
 

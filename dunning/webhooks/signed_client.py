@@ -5,18 +5,15 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cache
 
 import httpx
 from standardwebhooks import Webhook
 
 from dunning.errors import NoAnswerError
 from dunning.settings import Settings
+from dunning.tls import tls_context
 
 MAX_ANSWER_BYTES = 64 * 1024
-
-# Reading the trusted certificates takes a tenth of a second, so it is done once.
-_tls_context = cache(httpx.create_ssl_context)
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ class SignedClient:
             if self._idle
             else httpx.AsyncClient(
                 timeout=None,  # noqa: S113 - `call` bounds the whole exchange, not each read
-                verify=_tls_context(),
+                verify=tls_context("http"),
                 headers={"User-Agent": "dunning", "Accept-Encoding": "identity"},
                 # Servers commonly drop an idle connection at five seconds, which would race ours.
                 limits=httpx.Limits(keepalive_expiry=2),

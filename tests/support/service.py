@@ -10,9 +10,9 @@ from temporalio.service import RPCError
 from dunning import AsyncClient
 from dunning.rules.times import parse_duration
 from dunning.settings import Settings
-from dunning.store.database import open_database
 from tests.support.merchant import running_merchant
 from tests.support.waiting import until
+from workers.process import database_of
 from workers.server import listen, running_api
 from workers.worker import running_worker
 
@@ -137,7 +137,7 @@ async def running_service(servers, *, worker=True, temporal=None, api_temporal=N
             "database_url": database_url,
         }
         settings = Settings(**merchant.settings | ours | overrides)
-        database = await enter(open_database(database_url))
+        database = await enter(database_of(settings))
         temporal = temporal or servers.temporal
         await enter(running_api(settings, database, api_temporal or temporal, listener))
         http = await enter(

@@ -22,6 +22,7 @@ def settings_for(data: Path | None) -> Settings:
             os.environ.update(json.loads((data / "running.json").read_text()))
         except OSError:
             raise SetupError(f"no `dunning dev` is running with its data in {data}") from None
+        return load_settings(database_schema=None)
     return load_settings()
 
 

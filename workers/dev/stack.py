@@ -127,6 +127,7 @@ async def running_stack(
             "signing_secret": given.signing_secret or kept["signing_secret"],
             "gateway": given.gateway or ("http" if given.gateway_url else "sandbox"),
             "database_url": postgres.url,
+            "database_schema": None,
             "url": url,
             "temporal_ui_url": f"http://{HOST}:{ui_port}/namespaces/default",
             "public_url": given.public_url or url,

@@ -1,12 +1,14 @@
 """Signing in, and the token that ties each form to its session."""
 
 import hmac
+import re
 import secrets
 import time
 from collections import deque
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Annotated
+from urllib.parse import urlsplit
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
@@ -89,8 +91,24 @@ async def _operator(request: Request, services: Wired) -> Operator:
 SignedIn = Annotated[Operator, Depends(_operator)]
 
 
+def _came_by_https(request: Request) -> bool:
+    """In a chain of proxies, each adds its own scheme to the header, or overwrites the last."""
+    headers, public = (
+        request.headers,
+        urlsplit(request.app.state.services.settings.public_url or ""),
+    )
+    schemes = ",".join([request.url.scheme, *headers.getlist("x-forwarded-proto")])
+    hosts = (headers.get("host"), headers.get("x-forwarded-host"))
+    return (
+        "https" in re.split(r"[\s,]+", schemes.lower())
+        or bool(re.search(r'proto="?https', " ".join(headers.getlist("forwarded")), re.IGNORECASE))
+        or headers.get("origin", "").startswith("https://")
+        or (public.scheme == "https" and public.netloc in hosts)
+    )
+
+
 def _with_cookie(response: Response, request: Request, cookie: str) -> Response:
-    secure = "https" in (request.url.scheme, request.headers.get("x-forwarded-proto"))
+    secure = _came_by_https(request)
     response.set_cookie(_COOKIE, cookie, path="/console", httponly=True, secure=secure)
     return response
 
