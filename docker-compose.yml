@@ -1,10 +1,14 @@
 # One host, with every port on loopback. See docs/deployment.md for the .env file it needs.
+# It needs Compose 2.23.1 or later, for the `content` of a config.
 name: dunning
 
 x-dunning: &dunning
   build: .
   init: true
   env_file: .env
+  # For a policy file, templates and a logo, as in DUNNING_POLICIES=/etc/dunning/policies.toml.
+  volumes:
+    - ./config:/etc/dunning:ro
   environment:
     DUNNING_DATABASE_URL: postgresql://dunning:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/dunning
     DUNNING_API_KEY: ${DUNNING_API_KEY:?set it in .env}
@@ -16,6 +20,8 @@ x-dunning: &dunning
 services:
   postgres:
     image: postgres:16.10
+    # Temporal's four services take up to 60, and each API or worker process 10.
+    command: [postgres, -c, max_connections=200]
     restart: unless-stopped
     environment:
       POSTGRES_USER: dunning
@@ -54,6 +60,11 @@ services:
       POSTGRES_SEEDS: postgres
       POSTGRES_USER: dunning
       POSTGRES_PWD: ${POSTGRES_PASSWORD:?set it in .env}
+      # For each of its four services.
+      SQL_MAX_CONNS: "10"
+      SQL_MAX_IDLE_CONNS: "10"
+      SQL_VIS_MAX_CONNS: "5"
+      SQL_VIS_MAX_IDLE_CONNS: "5"
       BIND_ON_IP: 0.0.0.0
       # Fixed for good at the first start.
       NUM_HISTORY_SHARDS: "128"
@@ -113,6 +124,9 @@ configs:
     content: |
       limit.maxIDLength:
         - value: 1000
+      # A charge then goes straight to the worker that asked for it.
+      system.enableActivityEagerExecution:
+        - value: true
 
 volumes:
   postgres:

@@ -26,6 +26,6 @@ class BenefitActivities:
             body = json.dumps({key: event.data[key] for key in keys if event.data.get(key)})
             if outbox.has_time:
                 await self._client.deliver(self._url, event.id.replace("evt_", "ben_"), body)
-                outbox.sent = outbox.wanted
+                outbox.accepted(outbox.wanted)
 
         return await deliver(self._database, "benefits", delivery, send)

@@ -2,15 +2,17 @@
 
 import logging
 from collections.abc import Awaitable, Callable
+from datetime import timedelta
 
 from activities.errors import try_again
 from activities.heartbeat import heartbeats
-from dunning.errors import NoAnswerError
 from dunning.rules.fields import Frozen
 from dunning.store.database import Database
-from dunning.store.outbox import Outbox, OutboxBusyError, lease_outbox
+from dunning.store.outbox import Outbox, OutboxBusyError, send_from
 
 log = logging.getLogger(__name__)
+
+_BUSY_GAP = timedelta(seconds=3)
 
 
 class Delivery(Frozen):
@@ -29,18 +31,15 @@ async def deliver(
     delivery: Delivery,
     send: Callable[[Outbox], Awaitable[None]],
 ) -> Delivered:
+    subscription_id = delivery.subscription_id
     try:
-        async with (
-            heartbeats(),
-            lease_outbox(database, delivery.subscription_id, destination) as outbox,
-        ):
-            if outbox.sent < outbox.wanted:
-                await send(outbox)
+        async with heartbeats():
+            outbox = await send_from(database, subscription_id, destination, send)
     except OutboxBusyError:
-        raise try_again("An earlier delivery may still be running.") from None
-    except NoAnswerError as error:
-        log.warning(
-            "Delivery of %s for %s failed: %s", destination, delivery.subscription_id, error
-        )
-        raise try_again(f"Not accepted: {error}.") from None
+        raise try_again("An earlier delivery may still be running.", _BUSY_GAP) from None
+    if outbox.error:
+        log.warning("Delivery of %s for %s failed: %s", destination, subscription_id, outbox.error)
+    if outbox.retry_in:
+        why = f"Not accepted: {outbox.error}." if outbox.error else "It has asked us to wait."
+        raise try_again(why, outbox.retry_in)
     return Delivered(sent=outbox.sent, held_at=outbox.held_at)

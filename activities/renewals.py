@@ -50,7 +50,7 @@ class RenewalActivities:
                 ],
                 rpc_timeout=timedelta(seconds=10),
             )
-            outbox.sent = state.clock_settings
+            outbox.accepted(state.clock_settings)
 
         return await deliver(self._database, "clock", delivery, send)
 

@@ -17,9 +17,10 @@ from dunning.gateways.stripe.sync import Sync
 from dunning.gateways.stripe.takeover import Takeover
 from dunning.gateways.stripe.updates import Updates
 from dunning.rules.fields import faults
+from dunning.rules.redelivery import BILLING
 from dunning.settings import Settings
 from dunning.store import snapshots, stripe_events, stripe_subscriptions
-from dunning.store.outbox import BILLING, Outbox, next_billing_update, note_outcome
+from dunning.store.outbox import Outbox, next_billing_update, note_outcome
 from dunning.store.stripe_events import EventRef
 
 log = logging.getLogger(__name__)
@@ -85,7 +86,7 @@ class StripeActivities:
                         raise
                     why = f"The {update.action} must be done by hand in Stripe. {error}."
                     await note_outcome(database, id_, "flag", "stripe_refused", why)
-                outbox.sent = update.number
+                outbox.accepted(update.number)
 
         return await deliver(database, BILLING, delivery, send)
 

@@ -33,7 +33,7 @@ from benchmarks.merchant import (
 from benchmarks.rig import DUNNING, Process, Rig, hardware, open_rig, until
 from workers.temporal import connect
 
-PATIENCE_SECONDS, HOLD_SECONDS = 900, 10
+PATIENCE_SECONDS, HOLD_SECONDS, FAILOVER_SECONDS = 900, 10, 30
 VICTIMS = ("postgres", "temporal", "api", "worker-1", "worker-2")
 
 
@@ -145,10 +145,27 @@ class Run:
         await asyncio.sleep(1.5)
         await self.rig.start_store(victim)
 
+    async def fail_over(self) -> None:
+        async with self.rig.http() as http:
+
+            async def accepts() -> bool:
+                return (await http.post("/v1/invoices/probe-failover/paid")).status_code == 202
+
+            await until(accepts, PATIENCE_SECONDS)
+            await self.rig.fail_over()
+            promoted = time.time()
+            try:
+                await until(accepts, FAILOVER_SECONDS)
+            except TimeoutError:
+                self.broken["the API stayed on the demoted server"] += 1
+        print(f"after a failover, the API accepted again in {time.time() - promoted:.1f} s")
+
     async def kill_at_random(self, kills: int, pause: float) -> None:
         random = Random(self.seed)  # noqa: S311
         victims = [name for _ in range(kills) for name in random.sample(VICTIMS, len(VICTIMS))]
-        for victim in victims[:kills]:
+        for number, victim in enumerate(victims[:kills]):
+            if number == kills // 2:
+                await self.fail_over()
             self.merchant.down = {
                 part for part in ("events", "benefits", "mail") if random.random() < 0.3
             }

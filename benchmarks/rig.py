@@ -14,6 +14,7 @@ from typing import Any
 
 import httpx
 
+from benchmarks.failover import copy_as_standby, switch_over
 from dunning.store.database import Database, UnavailableError, open_database
 from dunning.store.migrate import migrate
 from workers.dev.child_processes import Child, free_port
@@ -59,7 +60,8 @@ class Rig:
 
     def __init__(self, folder: Path, stack: AsyncExitStack) -> None:
         self.folder, self._stack = folder, stack
-        self._ports = {"postgres": free_port(), "temporal": free_port()}
+        self._ports = {name: free_port() for name in ("postgres", "standby", "temporal")}
+        self._postgres_folder = folder
         self._stores: dict[str, tuple[AsyncExitStack, Child]] = {}
         self.temporal_address = f"127.0.0.1:{self._ports['temporal']}"
         self.api_port = free_port()
@@ -69,6 +71,8 @@ class Rig:
         }
         self.env |= {"TEMPORAL_ADDRESS": self.temporal_address}
         self.set(api_key=KEY, url=self.url, public_url=self.url, gateway="sandbox")
+        hosts = ",".join(f"127.0.0.1:{self._ports[name]}" for name in ("postgres", "standby"))
+        self.set(database_url=f"postgresql://dunning:{KEY}@{hosts}/postgres")
 
     def set(self, **settings: object) -> None:
         self.env |= {f"DUNNING_{name.upper()}": str(value) for name, value in settings.items()}
@@ -77,13 +81,21 @@ class Rig:
         stack = await self._stack.enter_async_context(AsyncExitStack())
         if name == "postgres":
             postgres = await stack.enter_async_context(
-                running_postgres(self.folder, KEY, self._ports[name])
+                running_postgres(self._postgres_folder, KEY, self._ports[name])
             )
-            self.set(database_url=postgres.url)
+            self._primary_url = postgres.url
             self._stores[name] = stack, postgres.child
         else:
             server = running_temporal(self.folder, self._ports[name], None)
             self._stores[name] = stack, await stack.enter_async_context(server)
+
+    async def fail_over(self) -> None:
+        """The standby becomes the store `postgres`. The old one stays up until the end."""
+        old_url, self._postgres_folder = self._primary_url, self.folder / "standby"
+        await copy_as_standby(old_url, self._postgres_folder)
+        self._ports["postgres"] = self._ports["standby"]
+        await self.start_store("postgres")
+        await switch_over(old_url, self._primary_url)
 
     async def kill_store(self, name: str) -> None:
         stack, child = self._stores.pop(name)

@@ -329,6 +329,20 @@ class _Commands(Generic[R]):
     def resolve_flag(self, flag_id: int, **note: Unpack[Note]) -> R:
         return self._noted(_path("flags", str(flag_id), "resolve"), note)
 
+    def redeliver(
+        self,
+        to: schemas.Destination | None = None,
+        *,
+        subscription_id: str | None = None,
+        **note: Unpack[Note],
+    ) -> R:
+        """Send now what waits for a receiver, the mail server or Stripe."""
+        return self._noted("/v1/redeliver", note, to=to, subscription_id=subscription_id)
+
+    def skip_event(self, event_id: str, **note: Unpack[Note]) -> R:
+        """Give up on an event that the receiver refuses."""
+        return self._noted(_path("events", event_id, "skip"), note)
+
 
 # The reads, written once. Each yields its calls and is sent their answers, so that one client can
 # run it blocking and the other awaiting.

@@ -1,5 +1,7 @@
 """Failures that a person can act on. Their messages name the cause."""
 
+from datetime import timedelta
+
 
 class SetupError(Exception):
     """A setting, a file or the machine is not as it must be."""
@@ -33,3 +35,23 @@ class BusyError(RejectedError):
 
 class NoAnswerError(Exception):
     """A call to an outside party may or may not have arrived. The message names no address."""
+
+
+class NotAcceptedError(NoAnswerError):
+    """An outside party has answered, and has not taken the message."""
+
+    def __init__(
+        self,
+        message: str,
+        *,
+        refused: bool = False,
+        wait: timedelta | None = None,
+        gone: str | None = None,
+    ) -> None:
+        super().__init__(message)
+        # It looked at this message and said no, as opposed to being busy or behind a dead proxy.
+        self.refused = refused
+        # It asks for no calls at all for this long.
+        self.wait = wait
+        # It asks for no more calls for good. This is the digest of the address that said so.
+        self.gone = gone

@@ -228,6 +228,14 @@ class ReviewDecision(Action):
     plan: Id | None = Field(None, description="For `downgrade`, instead of the policy's plan.")
 
 
+Destination = Literal["benefits", "events", "mail", "stripe"]
+
+
+class Redelivery(Action):
+    to: Destination | None = Field(None, description="Without it, to all of them.")
+    subscription_id: Id | None = Field(None, description="Without it, for all of them.")
+
+
 class Receipt(Frozen):
     """The input is stored and will be acted on. A duplicate was stored before."""
 
@@ -353,6 +361,7 @@ class QueueItem(Frozen):
     flag_id: int | None = None
     invoice_id: str | None = None
     attempt_id: str | None = None
+    event_id: str | None = None
 
 
 class Queue(Frozen):

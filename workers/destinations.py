@@ -16,11 +16,12 @@ from dunning.notices.compose import load_composer
 from dunning.notices.links import load_links
 from dunning.notices.sender import MailSender
 from dunning.notices.smtp import Mailer, smtp_mailer
+from dunning.rules.redelivery import BILLING
 from dunning.settings import Settings
 from dunning.store.database import Database
-from dunning.store.outbox import BILLING
+from dunning.store.destinations import note_address
 from dunning.webhooks.events import EventSender
-from dunning.webhooks.signed_client import SignedClient, signed_client
+from dunning.webhooks.signed_client import SignedClient, digest_of, signed_client
 from workers.signaler import TemporalSignaler
 
 log = logging.getLogger(__name__)
@@ -58,6 +59,9 @@ async def open_destinations(
         )
         stack.push_async_callback(destinations.event_sender.close)
         found["events"] = [WebhookActivities(database, destinations.event_sender).send_events]
+    for name, url in (("benefits", settings.benefits_url), ("events", settings.webhook_url)):
+        if url:
+            await note_address(database, name, digest_of(url))
     if (found or settings.gateway == "http") and not settings.signing_secret:
         log.warning("DUNNING_SIGNING_SECRET is not set, so receivers cannot verify our calls")
 
@@ -73,18 +77,22 @@ async def open_destinations(
             stripe.check_before_mail,
         )
     if mailer := mailer or smtp_mailer(settings):
-        found["mail"] = await _mail(settings, database, mailer, check)
+        found["mail"] = await _mail(settings, database, mailer, signaler, check)
     else:
         log.warning("DUNNING_SMTP_URL is not set, so customers get no mail")
     return destinations
 
 
 async def _mail(
-    settings: Settings, database: Database, mailer: Mailer, check: Check | None
+    settings: Settings,
+    database: Database,
+    mailer: Mailer,
+    signaler: TemporalSignaler,
+    check: Check | None,
 ) -> Activities:
     settings.need("public_url", "links in mail need the address at which customers reach us")
     composer, links = load_composer(settings), await load_links(settings, database)
     sender = MailSender(
-        database, composer, links, mailer, renewal_reminders=settings.renewal_reminders
+        database, composer, links, mailer, signaler, renewal_reminders=settings.renewal_reminders
     )
     return [NoticeActivities(database, sender, check).send_notice]

@@ -11,9 +11,11 @@ from typing import Any
 import uvloop
 
 from dunning.errors import SetupError
-from dunning.settings import Settings
+from dunning.settings import Settings, environment_advice
 from dunning.store.database import Database, open_database
 from workers import logs
+
+log = logging.getLogger(__name__)
 
 
 def run(
@@ -21,6 +23,8 @@ def run(
 ) -> None:
     """Run `main`. Ctrl-C or SIGTERM cancels it once, and it then winds down undisturbed."""
     logs.configure(level, as_json=as_json)
+    for advice in environment_advice():
+        log.warning("%s", advice)
 
     async def guarded() -> None:
         task = asyncio.create_task(main)

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 async def serve(settings: Settings, host: str, port: int) -> None:
     settings.need("api_key", "the API does not run without a key")
     # Lazy, because the API must start and accept inputs while Temporal is away.
-    client = await temporal.connect(lazy=True)
+    client = await temporal.connect(key=settings.payload_key, lazy=True)
     async with database_of(settings) as database:
         await require_migrated(database)
         async with running_api(settings, database, client, listen(host, port)) as api:
@@ -28,9 +28,8 @@ async def serve(settings: Settings, host: str, port: int) -> None:
 async def work(settings: Settings, metrics: str | None) -> None:
     async with database_of(settings) as database:
         await require_migrated(database)
-        async with running_worker(
-            settings, database, await temporal.connect(runtime=temporal.runtime(metrics))
-        ) as tasks:
+        client = await temporal.connect(key=settings.payload_key, runtime=temporal.runtime(metrics))
+        async with running_worker(settings, database, client) as tasks:
             log.info("The worker is polling task queue %s", settings.task_queue)
             await until_one_ends(tasks)
 
@@ -39,7 +38,7 @@ async def prepare(settings: Settings) -> None:
     async with database_of(settings) as database:
         applied = await migrate(database)
     print(f"Postgres: {'applied ' + ', '.join(applied) if applied else 'up to date'}")
-    client = await temporal.connect()
+    client = await temporal.connect(key=settings.payload_key)
     searchable = await temporal.prepare_namespace(client)
     await schedule_retention(client, settings.task_queue)
     if searchable:

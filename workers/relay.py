@@ -4,9 +4,9 @@ import asyncio
 import logging
 from collections.abc import Collection
 
+from dunning.rules.redelivery import BILLING
 from dunning.store import relay, stripe_events
 from dunning.store.database import Database, UnavailableError
-from dunning.store.outbox import BILLING
 from workers.signaler import TemporalSignaler
 
 log = logging.getLogger(__name__)

@@ -16,6 +16,7 @@ from dunning.settings import Settings
 from dunning.store.database import Database
 from dunning.web.app import create_app
 from dunning.web.services import open_services
+from workers.monitor import monitoring
 from workers.signaler import TemporalSignaler
 
 # A load balancer answers 502 if we close an idle connection just as it reuses it. Amazon's keep
@@ -73,6 +74,7 @@ async def running_api(
 ) -> AsyncIterator[asyncio.Task[None]]:
     signaler = TemporalSignaler(client, database, settings.task_queue)
     async with (
+        monitoring(settings, database),
         open_services(settings, database, signaler, mailbox) as services,
         serving(create_app(services), listener) as task,
     ):

@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import timedelta
 from time import time
 
+from pydantic import SecretStr
 from temporalio.api.enums.v1 import IndexedValueType, TaskQueueType
 from temporalio.api.operatorservice.v1 import AddSearchAttributesRequest
 from temporalio.api.taskqueue.v1 import TaskQueue
@@ -15,7 +16,6 @@ from temporalio.api.workflowservice.v1 import (
     RegisterNamespaceRequest,
 )
 from temporalio.client import Client
-from temporalio.contrib.pydantic import pydantic_data_converter
 from temporalio.envconfig import ClientConfig
 from temporalio.runtime import (
     LogForwardingConfig,
@@ -27,6 +27,8 @@ from temporalio.runtime import (
 from temporalio.service import RPCError, RPCStatusCode
 
 from dunning.errors import SetupError
+from dunning.settings import not_set
+from workers.codec import data_converter
 from workflows.contract import SEARCH_ATTRIBUTES
 
 log = logging.getLogger(__name__)
@@ -50,7 +52,11 @@ def runtime(metrics_address: str | None) -> Runtime:
 
 
 async def connect(
-    address: str | None = None, *, lazy: bool = False, runtime: Runtime | None = None
+    address: str | None = None,
+    *,
+    key: SecretStr | None = None,
+    lazy: bool = False,
+    runtime: Runtime | None = None,
 ) -> Client:
     """Without an address, Temporal's standard variables and profiles say where and how."""
     try:
@@ -58,10 +64,10 @@ async def connect(
     except RuntimeError as error:
         raise SetupError(f"Temporal's settings cannot be read: {error}") from None
     if not config.get("target_host"):
-        raise SetupError("TEMPORAL_ADDRESS is not set; it looks like localhost:7233")
+        raise not_set("TEMPORAL_ADDRESS", "it looks like localhost:7233")
     try:
         return await Client.connect(
-            **config, data_converter=pydantic_data_converter, lazy=lazy, runtime=runtime
+            **config, data_converter=data_converter(key), lazy=lazy, runtime=runtime
         )
     except (RuntimeError, ValueError) as error:
         raise SetupError(f"cannot reach Temporal at {config['target_host']}: {error}") from None

@@ -19,6 +19,7 @@ from dunning.settings import Settings
 from dunning.store.database import Database
 from dunning.store.ledger import Ledger
 from workers.destinations import Activities, open_destinations
+from workers.monitor import monitoring
 from workers.relay import run_relay
 from workers.signaler import TemporalSignaler
 from workers.temporal import SearchAttributeWatch
@@ -54,6 +55,8 @@ def _workers(
     for destination, activities in external.items():
         queues.setdefault(queue_for(settings.task_queue, destination), []).extend(activities)
     limits = {queue_for(settings.task_queue, "charges"): settings.gateway_limit}
+    # Each mail has a connection of its own, and servers allow a client only a few.
+    slots = {queue_for(settings.task_queue, "mail"): settings.smtp_connections}
     main = Worker(
         client,
         task_queue=settings.task_queue,
@@ -73,6 +76,7 @@ def _workers(
             activities=activities,
             graceful_shutdown_timeout=patience,
             max_task_queue_activities_per_second=limits.get(queue),
+            max_concurrent_activities=slots.get(queue),
         )
         for queue, activities in queues.items()
     ]
@@ -84,6 +88,7 @@ async def running_worker(
 ) -> AsyncIterator[list[asyncio.Task[None]]]:
     """Runs while the block does. The tasks it gives end early only if something is badly wrong."""
     async with AsyncExitStack() as stack:
+        await stack.enter_async_context(monitoring(settings, database))
         gateway = choose_gateway(settings, database)
         stack.push_async_callback(gateway.close)
         charger = Charger(database, gateway, settings)

@@ -11,7 +11,7 @@ from temporalio.common import Priority
 from activities.charge import AttemptRef
 from dunning.rules.inputs import Answer
 from dunning.rules.state import Attempt
-from workflows.external import start_external
+from workflows.external import start_external, stop_external
 
 _LONGEST_LOOK_UP_GAP = timedelta(minutes=15)
 
@@ -40,7 +40,7 @@ class OpenCharge:
     def run_for(self, attempt: Attempt | None, *, queued: bool, opened: str | None) -> None:
         """Keep one activity running for this attempt. `opened` is the last that this run opened."""
         if self._running and (attempt is None or attempt.id != self._attempt_id):
-            self._running.cancel()
+            stop_external(self._running)
             self.forget()
         if attempt is None or self._running:
             return

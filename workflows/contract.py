@@ -4,8 +4,8 @@ from temporalio.common import SearchAttributeKey
 
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import CardUpdated
+from dunning.rules.redelivery import BILLING
 from dunning.rules.state import Access, Status
-from dunning.store.outbox import BILLING
 
 STATUS = SearchAttributeKey.for_keyword("DunningStatus")
 CUSTOMER = SearchAttributeKey.for_keyword("DunningCustomer")

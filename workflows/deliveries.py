@@ -8,25 +8,29 @@ from datetime import timedelta
 from temporalio import workflow
 
 from activities.delivery import Delivered, Delivery
-from dunning.store.outbox import BILLING
+from dunning.rules.redelivery import BILLING
 from dunning.store.snapshots import Snapshot
 from workflows import temporal_ui
-from workflows.external import start_external
+from workflows.external import TIME_FOR_A_CALL, start_external, stop_external
 
-# Each destination's activity, and the longest wait between its tries.
-_DESTINATIONS = {
-    "benefits": ("ChangeBenefits", timedelta(minutes=1)),
-    "events": ("SendEvents", timedelta(minutes=10)),
-    "mail": ("SendNotice", timedelta(minutes=10)),
-    "clock": ("SetRenewalClock", timedelta(minutes=1)),
-    BILLING: ("TellStripe", timedelta(minutes=10)),
+_ACTIVITIES = {
+    "benefits": "ChangeBenefits",
+    "events": "SendEvents",
+    "mail": "SendNotice",
+    "clock": "SetRenewalClock",
+    BILLING: "TellStripe",
 }
+# The activities say when to try again after a destination's failure. This is for any other.
+_LONGEST_GAP = timedelta(minutes=10)
+# A mail server may take five minutes to get to the message, and ten to acknowledge it.
+_TIME_FOR_MAIL = timedelta(minutes=20)
 
 
 class Deliveries:
     def __init__(self) -> None:
         self._running: dict[str, workflow.ActivityHandle[Delivered]] = {}
         self._last: dict[str, Delivered] = {}
+        self._resends: dict[str, int] = {}
 
     @property
     def busy(self) -> bool:
@@ -47,18 +51,27 @@ class Deliveries:
                 del self._running[destination]
                 if not handle.exception():
                     self._last[destination] = handle.result()
+            self._stop_waiting_if_asked(destination, snapshot.resends.get(destination, 0))
             last = self._last.get(destination, Delivered(sent=0))
             behind = last.sent < snapshot.backlog.get(destination, 0)
             held = snapshot.version <= (last.held_at or 0) or (
                 destination == "mail" and (state.attempt is not None or state.on_hold)
             )
             if behind and not held and destination not in self._running:
-                name, longest_gap = _DESTINATIONS[destination]
                 self._running[destination] = start_external(
-                    name,
+                    _ACTIVITIES[destination],
                     Delivery(subscription_id=state.id),
                     destination,
-                    longest_gap,
+                    _LONGEST_GAP,
+                    _TIME_FOR_MAIL if destination == "mail" else TIME_FOR_A_CALL,
                     result_type=Delivered,
                     summary=temporal_ui.delivery_label(destination, state),
                 )
+
+    def _stop_waiting_if_asked(self, destination: str, resends: int) -> None:
+        """An activity's wait for its retry cannot be cut short, so a new one takes its place."""
+        if resends != self._resends.get(destination, 0):
+            self._resends[destination] = resends
+            self._last.pop(destination, None)
+            if waiting := self._running.pop(destination, None):
+                stop_external(waiting)

@@ -16,11 +16,11 @@ with workflow.unsafe.imports_passed_through():
     from dunning.rules.agenda import next_wake, outlook
     from dunning.rules.inputs import CardUpdated, DatabaseRewound
     from dunning.rules.machine import absorb, advance
+    from dunning.rules.redelivery import BILLING
     from dunning.rules.rewinds import rewound_from
     from dunning.rules.state import Subscription
     from dunning.rules.step import Entry
     from dunning.store.ledger import Proposal
-    from dunning.store.outbox import BILLING
     from dunning.store.snapshots import Snapshot
     from workflows import ledger, temporal_ui
     from workflows.charge import OpenCharge

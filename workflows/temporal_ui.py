@@ -7,10 +7,10 @@ from temporalio import workflow
 
 from dunning.rules.agenda import agenda, outlook
 from dunning.rules.money import money
+from dunning.rules.redelivery import BILLING
 from dunning.rules.state import Subscription
 from dunning.rules.step import Entry, Step
 from dunning.rules.times import when
-from dunning.store.outbox import BILLING
 from workflows.contract import CUSTOMER, POLICY, STATUS
 
 _STATUS = {

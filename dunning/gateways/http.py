@@ -2,6 +2,7 @@
 
 import json
 from typing import Any
+from uuid import uuid4
 
 import httpx
 from pydantic import TypeAdapter, ValidationError
@@ -39,8 +40,10 @@ class HttpGateway:
 
     async def look_up(self, charge: Charge) -> Outcome | None:
         key = charge.attempt_id
+        # Receivers drop a `webhook-id` that they have seen, and each look-up needs a new answer.
+        message_id = f"lookup_{uuid4().hex}"
         try:
-            reply = await self._client.call("GET", self._url(f"/charges/{key}"), key)
+            reply = await self._client.call("GET", self._url(f"/charges/{key}"), message_id)
         except NoAnswerError as error:
             return Outcome(status="unknown", detail=str(error))
         if reply.status != 404:

@@ -7,13 +7,16 @@ from email.message import EmailMessage
 from email.policy import default
 from pathlib import Path
 
+from dunning.notices.smtp import LastCheck
+
 
 class Mailbox:
     def __init__(self, folder: Path) -> None:
         folder.mkdir(mode=0o700, exist_ok=True)
         self._folder = folder
 
-    async def send(self, message: EmailMessage, to: str) -> None:
+    async def send(self, message: EmailMessage, to: str, last_check: LastCheck) -> None:
+        await last_check()
         draft = self._folder / f"{time.time_ns()}.new"
         await asyncio.to_thread(draft.write_bytes, message.as_bytes())
         draft.rename(draft.with_suffix(".eml"))

@@ -1,19 +1,32 @@
 """Sending a subscription's waiting notice, if it is still true."""
 
+import logging
 from email.errors import MessageError
+from email.message import EmailMessage
 from hashlib import sha256
 
 import idna
 
+from dunning.errors import NotAcceptedError
 from dunning.notices.compose import Composer
 from dunning.notices.links import Links
-from dunning.notices.smtp import Mailer, MailRefusedError
+from dunning.notices.smtp import BadAddressError, Mailer
 from dunning.rules.notices import weightiest
-from dunning.rules.state import Subscription
 from dunning.store import customers, holds, notices, snapshots
 from dunning.store.database import Database
-from dunning.store.notices import Waiting
+from dunning.store.notices import Outcome, Waiting
 from dunning.store.outbox import Outbox
+from dunning.store.signals import Signaler
+from dunning.store.snapshots import Snapshot
+
+log = logging.getLogger(__name__)
+
+# A message that was never acknowledged may have been delivered all the same.
+MAX_COPIES = 2
+
+
+class _OvertakenError(Exception):
+    """Something has happened while we were connecting, so the notice must be judged again."""
 
 
 class MailSender:
@@ -23,11 +36,12 @@ class MailSender:
         composer: Composer,
         links: Links,
         mailer: Mailer,
+        signaler: Signaler,
         *,
         renewal_reminders: bool,
     ) -> None:
         self._database, self._composer, self._links = database, composer, links
-        self._mailer, self._renewal_reminders = mailer, renewal_reminders
+        self._mailer, self._signaler, self._renewal_reminders = mailer, signaler, renewal_reminders
 
     async def deliver(self, subscription_id: str, outbox: Outbox) -> None:
         waiting = await notices.waiting(self._database, subscription_id, outbox.wanted)
@@ -51,33 +65,58 @@ class MailSender:
                 why = f"The {notice.kind} mail was dropped: it was overtaken while it waited."
                 await notices.close(self._database, subscription_id, notice, "dropped", why)
         if chosen:
-            outcome, what = await self._send(chosen, state)
+            try:
+                outcome, what = await self._send(chosen, snapshot)
+            except _OvertakenError:
+                return
             why = f"The {chosen.kind} mail {what}."
-            await notices.close(self._database, subscription_id, chosen, outcome, why)
+            signals = await notices.close(self._database, subscription_id, chosen, outcome, why)
+            if outcome not in {"sent", "dropped"}:
+                log.warning("For %s: %s", subscription_id, why)
+            await self._signaler.send(signals)
+            outbox.reached = outcome == "sent"
         outbox.sent = outbox.wanted
 
-    async def _send(self, notice: Waiting, state: Subscription) -> tuple[str, str]:
+    async def _send(self, notice: Waiting, snapshot: Snapshot) -> tuple[Outcome, str]:
+        state = snapshot.state
         if notice.kind == "renewal" and not self._renewal_reminders:
             return "dropped", "was not sent: DUNNING_RENEWAL_REMINDERS is off"
+        if notice.copies >= MAX_COPIES:
+            return "unconfirmed", f"was handed over {MAX_COPIES} times, and never acknowledged"
         contact = await customers.contact(self._database, state.customer_id)
         if not contact.email:
             return "no_address", "was not sent: the customer has no email address"
         mail = self._composer.mail(notice.kind, state, contact, self._links.url(state))
         key = sha256(f"{state.seed}\0notice\0{notice.number}".encode()).hexdigest()[:32]
         try:
-            to = _ascii_domain(contact.email)
+            to = ascii_domain(contact.email)
             message = self._composer.message(mail, to, key)
             if [address.addr_spec for address in message["To"].addresses] != [to]:
                 raise ValueError
         except (ValueError, IndexError, MessageError):
             return "refused", "was not sent: the address is not usable"
         try:
-            await self._mailer.send(message, to)
-        except MailRefusedError as error:
+            await self._hand_over(message, to, notice, snapshot)
+        except BadAddressError as error:
             return "refused", f"was not sent: {error}"
         return "sent", "was sent"
 
+    async def _hand_over(
+        self, message: EmailMessage, to: str, notice: Waiting, snapshot: Snapshot
+    ) -> None:
+        database, subscription_id = self._database, snapshot.state.id
 
-def _ascii_domain(address: str) -> str:
+        async def last_check() -> None:
+            if not await notices.count_copy(database, subscription_id, notice, snapshot.version):
+                raise _OvertakenError
+
+        try:
+            await self._mailer.send(message, to, last_check)
+        except NotAcceptedError:
+            await notices.uncount_copy(database, subscription_id, notice)
+            raise
+
+
+def ascii_domain(address: str) -> str:
     local, _, domain = address.rpartition("@")
     return f"{local}@{domain if domain.isascii() else idna.encode(domain, uts46=True).decode()}"

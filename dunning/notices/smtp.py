@@ -2,33 +2,49 @@
 
 import asyncio
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from email.message import EmailMessage
-from functools import cache
-from typing import Protocol
+from typing import Any, Protocol
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 import aiosmtplib
-import httpx
 
-from dunning.errors import NoAnswerError, SetupError
+from dunning.errors import NoAnswerError, NotAcceptedError, SetupError
+from dunning.rules.bounces import enhanced_code, is_recipients_fault
 from dunning.settings import Settings
+from dunning.tls import tls_context
 
-TIMEOUT_SECONDS = 20
+# RFC 5321, 4.5.3.2. A server that scans a message delivers it even if we have stopped waiting.
+COMMAND_SECONDS, ACKNOWLEDGEMENT_SECONDS = 300, 600
 
-_tls_context = cache(httpx.create_ssl_context)
 _LOOPBACK = {"localhost", "127.0.0.1", "::1"}
 _STARTTLS = {"required": True, "optional": None, "off": False}
 
+# Called just before the message itself is handed over. What it raises stops that.
+LastCheck = Callable[[], Awaitable[None]]
 
-class MailRefusedError(Exception):
-    """This message will never be accepted. The text holds no address."""
+
+class BadAddressError(Exception):
+    """Mail to this address will never be accepted. The text holds no address."""
 
 
 class Mailer(Protocol):
-    async def send(self, message: EmailMessage, to: str) -> None:
-        """Raises `MailRefusedError`, or `NoAnswerError` if trying again may help."""
+    async def send(self, message: EmailMessage, to: str, last_check: LastCheck) -> None:
+        """Raises `BadAddressError`, or `NoAnswerError` if trying again may help.
+
+        After the last check, only a `NotAcceptedError` says that the message was not taken.
+        """
+
+
+class _Session(aiosmtplib.SMTP):
+    last_check: LastCheck
+    patience: asyncio.Timeout
+
+    async def data(self, message: str | bytes, /, **_: Any) -> aiosmtplib.SMTPResponse:
+        await self.last_check()
+        self.patience.reschedule(asyncio.get_running_loop().time() + ACKNOWLEDGEMENT_SECONDS)
+        return await super().data(message)
 
 
 class SmtpMailer:
@@ -56,50 +72,71 @@ class SmtpMailer:
         self._parts, self._implicit, self._starttls = parts, implicit, starttls
 
     @asynccontextmanager
-    async def session(self) -> AsyncIterator[aiosmtplib.SMTP]:
+    async def session(self) -> AsyncIterator[_Session]:
         parts = self._parts
-        smtp = aiosmtplib.SMTP(
+        smtp = _Session(
             hostname=parts.hostname,
             port=self._port,
             username=unquote(parts.username) if parts.username else None,
             password=unquote(parts.password or "") if parts.username else None,
             use_tls=self._implicit,
             start_tls=False if self._implicit else self._starttls,
-            tls_context=self._tls or _tls_context(),
+            tls_context=self._tls or tls_context("smtp"),
+            timeout=None,
         )
         try:
-            async with asyncio.timeout(TIMEOUT_SECONDS):
+            async with asyncio.timeout(COMMAND_SECONDS) as smtp.patience:
                 await smtp.connect()
                 yield smtp
             # The message is accepted by now, and a failed goodbye must not send it again.
             with suppress(aiosmtplib.SMTPException, OSError):
                 await smtp.quit(timeout=2)
+        except aiosmtplib.SMTPRecipientsRefused as error:
+            raise _refusal(error.recipients[0]) from None
+        except aiosmtplib.SMTPResponseException as error:
+            raise _refusal(error) from None
         except (aiosmtplib.SMTPException, OSError) as error:
-            # A server's own words often repeat the address.
-            said = f"{type(error).__name__} {getattr(error, 'code', '')}".strip()
-            raise NoAnswerError(f"the mail server failed: {said}") from None
+            raise NoAnswerError(f"the mail server failed: {_cause(error)}") from None
         finally:
             smtp.close()
 
-    async def send(self, message: EmailMessage, to: str) -> None:
+    async def send(self, message: EmailMessage, to: str, last_check: LastCheck) -> None:
         async with self.session() as smtp:
+            smtp.last_check = last_check
             try:
                 await smtp.send_message(message, recipients=[to])
             except aiosmtplib.SMTPNotSupported:
-                raise MailRefusedError("the mail server cannot handle this address") from None
-            except aiosmtplib.SMTPRecipientsRefused as error:
-                _raise_if_permanent(error.recipients[0])
-                raise error.recipients[0] from None
-            except aiosmtplib.SMTPDataError as error:
-                _raise_if_permanent(error)
-                raise
+                if to.isascii():
+                    raise
+                raise BadAddressError("the mail server cannot handle this address") from None
 
 
-def _raise_if_permanent(error: aiosmtplib.SMTPResponseException) -> None:
-    # Being told to sign in, or that we may not relay, is a fault in our settings: it can be mended.
-    ours = error.code in {530, 535, 538} or "relay" in error.message.lower()
-    if error.code >= 500 and not ours:
-        raise MailRefusedError(f"the mail server refused it with code {error.code}")
+def _refusal(error: aiosmtplib.SMTPResponseException) -> Exception:
+    # A server's own words often repeat the address, so only its codes are passed on.
+    codes = f"{error.code} {enhanced_code(error.message) or ''}".strip()
+    at_recipient = isinstance(error, aiosmtplib.SMTPRecipientRefused)
+    about_message = at_recipient or isinstance(error, aiosmtplib.SMTPDataError)
+    if about_message and is_recipients_fault(error.code, error.message, at_recipient=at_recipient):
+        return BadAddressError(f"the mail server refused the address with {codes}")
+    if not 400 <= error.code < 600:
+        return NoAnswerError("the mail server's answer cannot be read")
+    if error.code < 500:
+        return NotAcceptedError(f"the mail server answered {codes}, which means later")
+    login = isinstance(error, aiosmtplib.SMTPAuthenticationError)
+    what = "the login" if login else "the sender or the message"
+    said = NotAcceptedError(f"the mail server refused {what} with {codes}", refused=True)
+    # For `doctor`, which writes to the operator's own address.
+    said.add_note(error.message)
+    return said
+
+
+def _cause(error: BaseException) -> str:
+    behind: BaseException | None = error
+    while behind and not isinstance(behind, ssl.SSLCertVerificationError):
+        behind = behind.__cause__
+    if isinstance(behind, ssl.SSLCertVerificationError):
+        return f"its certificate is not trusted ({behind.verify_message})"
+    return "no answer in time" if isinstance(error, TimeoutError) else type(error).__name__
 
 
 def smtp_mailer(settings: Settings) -> SmtpMailer | None:

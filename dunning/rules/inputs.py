@@ -8,7 +8,7 @@ from pydantic import Field
 from dunning.rules.calendar import Calendar
 from dunning.rules.fields import Frozen
 from dunning.rules.policy import Policy
-from dunning.rules.state import Attempt, Method
+from dunning.rules.state import Attempt, Method, Notice
 
 
 class RenewalFailed(Frozen):
@@ -192,6 +192,20 @@ class LinkRequested(Frozen):
     type: Literal["link_requested"] = "link_requested"
 
 
+Undelivered = Literal["no_address", "refused", "unconfirmed"]
+
+
+class NoticeFailed(Frozen):
+    """A notice has not reached the customer, and is not tried again."""
+
+    type: Literal["notice_failed"] = "notice_failed"
+    notice: Notice
+    cause: Undelivered
+    why: str
+    # The episode's last notice failed in the same way.
+    again: bool = False
+
+
 class Answer(Frozen):
     """What became of an attempt. `withdrawn` means it never reached the gateway, and never will."""
 
@@ -257,6 +271,7 @@ Command = (
     | LaterInvoicePaid
     | Revoke
     | LinkRequested
+    | NoticeFailed
     | StillOwed
     | Registered
     | Tick

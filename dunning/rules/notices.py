@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import get_args
 
-from dunning.rules.inputs import LinkRequested
+from dunning.rules.inputs import LinkRequested, NoticeFailed, Undelivered
 from dunning.rules.renewals import next_renewal
 from dunning.rules.state import Notice, Subscription
-from dunning.rules.step import Step
+from dunning.rules.step import FlagKind, Step
 
 _WHY: dict[Notice, str] = {
     "ended": "The customer is to be told that the subscription has stopped.",
@@ -17,6 +17,11 @@ _WHY: dict[Notice, str] = {
     "reminder": "A reminder is due.",
     "link": "The customer is to get a new link.",
     "renewal": "The customer is to be reminded that a long cycle renews soon.",
+}
+UNDELIVERED_FLAGS: dict[Undelivered, FlagKind] = {
+    "no_address": "no_address",
+    "refused": "address_refused",
+    "unconfirmed": "mail_unconfirmed",
 }
 
 
@@ -45,6 +50,14 @@ def weightiest(due: Iterable[Notice], state: Subscription) -> Notice | None:
 def link_requested(step: Step, _: LinkRequested) -> None:
     step.note("link", "The customer opened an expired link and asked for a new one.")
     step.owe_notice("link")
+
+
+def notice_failed(step: Step, report: NoticeFailed) -> None:
+    step.emit("notice.failed", report.why, notice=report.notice, cause=report.cause)
+    # Somebody who owes nothing need not be reached in another way.
+    if not report.again and (step.state.status != "active" or report.notice == "renewal"):
+        why = f"{report.why} Reach the customer in another way, or correct the address."
+        step.flag(UNDELIVERED_FLAGS[report.cause], why)
 
 
 def release_notice(step: Step) -> None:

@@ -19,6 +19,17 @@ FlagKind = Literal[
     "amount_differs",
     "reversal",
     "database_rewound",
+    "no_address",
+    "address_refused",
+    "mail_unconfirmed",
+    "mail_refused",
+    "event_refused",
+    "benefits_refused",
+    "receiver_gone",
+    "stripe_refused",
+    "stripe_drafts",
+    "stripe_paused",
+    "stripe_still_paying",
 ]
 
 _ACCESS_EVENTS = {

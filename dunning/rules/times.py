@@ -40,6 +40,12 @@ def spell(duration: timedelta) -> str:
     return "".join(parts) or "0d"
 
 
+def roughly(duration: timedelta) -> str:
+    """To the minute, unless it is shorter than one."""
+    seconds = max(1, int(duration.total_seconds()))
+    return spell(timedelta(seconds=seconds - seconds % 60 or seconds))
+
+
 def when(at: datetime) -> str:
     at = at.astimezone(UTC)
     return f"{at.day} {_MONTHS[at.month - 1]} {at.year} {at.hour:02}:{at.minute:02} UTC"

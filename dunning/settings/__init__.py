@@ -3,6 +3,7 @@
 import base64
 import binascii
 import re
+from contextlib import suppress
 from datetime import timedelta
 from email.utils import parseaddr
 from pathlib import Path
@@ -23,6 +24,7 @@ from dunning.rules.catalogue import Policies
 from dunning.rules.fields import faults
 from dunning.rules.times import Duration, parse_duration
 from dunning.schemas import Email, WebAddress
+from dunning.settings.environment import mistakes
 from dunning.settings.files import load_policies
 
 
@@ -39,6 +41,19 @@ def _signing_secret(secret: SecretStr) -> SecretStr:
                 'make one with: echo "whsec_$(openssl rand -base64 32)"'
             )
     return secret
+
+
+def payload_keys(secret: SecretStr | None) -> list[bytes | None]:
+    """The first encrypts. The word `off` stands for no key."""
+    words = secret.get_secret_value().split() if secret else []
+    return [None if word == "off" else base64.b64decode(word, validate=True) for word in words]
+
+
+def _payload_keys(secret: SecretStr) -> SecretStr:
+    with suppress(ValueError):
+        if all(key is None or len(key) == 32 for key in payload_keys(secret)):
+            return secret
+    raise ValueError("must be 32 random bytes in base64; make one with: openssl rand -base64 32")
 
 
 def _timeout(duration: timedelta) -> timedelta:
@@ -90,6 +105,8 @@ class Settings(BaseSettings):
     task_queue: Annotated[str, Field(pattern=r"^[\w.-]{1,100}$")] = "dunning"
     log_format: Literal["json", "text"] = "json"
     keep_inputs: Annotated[Duration, AfterValidator(_keep)] = parse_duration("90d")
+    alert_url: SecretStr | None = None
+    payload_key: Annotated[SecretStr, AfterValidator(_payload_keys)] | None = None
 
     gateway: Literal["http", "sandbox", "stripe"] | None = None
     gateway_url: WebAddress | None = None
@@ -111,6 +128,7 @@ class Settings(BaseSettings):
     public_url: Annotated[WebAddress, AfterValidator(lambda url: url.rstrip("/"))] | None = None
     portal_url: WebAddress | None = None
     smtp_url: SecretStr | None = None
+    smtp_connections: Annotated[int, Field(ge=1, le=100)] = 3
     mail_from: Annotated[str, AfterValidator(_sender)] | None = None
     brand_name: Annotated[str, AfterValidator(_one_line)] | None = None
     brand_logo: Path | None = None
@@ -140,7 +158,7 @@ class Settings(BaseSettings):
         value = getattr(self, name)
         text = value.get_secret_value() if isinstance(value, SecretStr) else value
         if not text or not text.strip():
-            raise SetupError(f"DUNNING_{name.upper()} is not set; {purpose}")
+            raise not_set(f"DUNNING_{name.upper()}", purpose)
         return str(text)
 
     def load_policies(self) -> Policies:
@@ -148,6 +166,15 @@ class Settings(BaseSettings):
         return load_policies(
             self.policies, "two_weeks" if self.gateway == "stripe" else "three_weeks"
         )
+
+
+def environment_advice() -> list[str]:
+    """Variables that somebody meant to set, and that have no effect."""
+    return mistakes(f"DUNNING_{name.upper()}" for name in Settings.model_fields)
+
+
+def not_set(variable: str, purpose: str) -> SetupError:
+    return SetupError(". ".join([f"{variable} is not set; {purpose}", *environment_advice()]))
 
 
 def load_settings(**overrides: Any) -> Settings:

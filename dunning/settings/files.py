@@ -38,14 +38,19 @@ def marked_encoding(raw: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_toml(path: Path, model: type[M]) -> M:
-    raw = read_bytes(path, MAX_TOML_BYTES)
+def read_text(path: Path, limit: int) -> str:
+    raw = read_bytes(path, limit)
     try:
-        text = raw.decode(marked_encoding(raw))
-        return model.model_validate(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
+        return raw.decode(marked_encoding(raw)).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise SetupError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+
+
+def read_toml(path: Path, model: type[M]) -> M:
+    text = read_text(path, MAX_TOML_BYTES)
+    try:
+        return model.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise SetupError(f"{path}: not valid TOML: {error}") from None
     except RecursionError:

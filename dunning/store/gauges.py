@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import get_args
 
+from dunning.rules.redelivery import LONGEST_GAPS
 from dunning.rules.state import Outcome
 from dunning.rules.step import FlagKind
-from dunning.store.database import Database
-from dunning.store.outbox import BILLING
+from dunning.store.database import Database, lock_name
+from dunning.store.destinations import TROUBLES
+from dunning.store.notices import Outcome as NoticeOutcome
 from dunning.store.queue import WAITING_FLAGS
 from dunning.store.relay import OLDEST_OVERDUE
 
@@ -14,8 +16,9 @@ from dunning.store.relay import OLDEST_OVERDUE
 _LABELS = {
     "state": ("unknown", "pending"),
     "outcome": get_args(Outcome),
+    "result": get_args(NoticeOutcome),
     "kind": get_args(FlagKind),
-    "lane": ("benefits", "events", "mail", "clock", BILLING),
+    "lane": tuple(LONGEST_GAPS),
 }
 # Each with its help, its label if it has one, and a query for (label, value) or (value).
 _GAUGES: dict[str, tuple[str, str | None, str]] = {
@@ -39,7 +42,17 @@ _GAUGES: dict[str, tuple[str, str | None, str]] = {
     "episodes": (
         "Episodes by outcome.",
         "outcome",
-        "SELECT outcome, count(*) FROM episodes GROUP BY 1",
+        "SELECT outcome, sum(count) FROM outcome_counts WHERE source = 'episodes' GROUP BY 1",
+    ),
+    "notices": (
+        "Notices by what became of them.",
+        "result",
+        "SELECT outcome, sum(count) FROM outcome_counts WHERE source = 'notices' GROUP BY 1",
+    ),
+    "destination_failing_seconds": (
+        "How long a destination has accepted nothing, while something waits for it.",
+        "lane",
+        f"SELECT lane, date_part('epoch', failing_for) FROM ({TROUBLES}) AS each",  # noqa: S608
     ),
     "delivery_backlog": (
         "Subscriptions with something still to be delivered.",
@@ -84,11 +97,27 @@ class Gauge:
     values: dict[tuple[str, ...], float]
 
 
+async def add_up_counts(database: Database) -> None:
+    """Replace the changes that have gathered by their sums."""
+    async with database.transaction() as db:
+        await lock_name(db, "outcome counts")
+        await db.execute(
+            """
+            WITH changes AS (
+                DELETE FROM outcome_counts WHERE (source, outcome) IN (
+                    SELECT source, outcome FROM outcome_counts GROUP BY 1, 2 HAVING count(*) > 1)
+                RETURNING *)
+            INSERT INTO outcome_counts SELECT source, outcome, sum(count) FROM changes GROUP BY 1, 2
+            """
+        )
+
+
 async def read(database: Database) -> list[Gauge]:
+    await add_up_counts(database)
     gauges = []
     async with database.connection() as db:
         for name, (about, label, query) in _GAUGES.items():
             values: dict[tuple[str, ...], float] = {(v,): 0 for v in _LABELS.get(label or "", ())}
-            values |= {tuple(labels): value or 0 for *labels, value in await db.fetch(query)}
+            values |= {tuple(labels): float(value or 0) for *labels, value in await db.fetch(query)}
             gauges.append(Gauge(name, about, [label] if label else [], values))
     return gauges

@@ -34,6 +34,7 @@ _VITAL = (
     | inputs.InvoiceVoided
     | inputs.InvoiceReversed
     | inputs.AttemptSettled
+    | inputs.NoticeFailed
 )
 # These ask for something, and are turned away if it cannot be done. Facts are kept even so.
 _REQUESTS = inputs.InvoiceCredited | inputs.InvoiceReversed | inputs.Registered | Lever

@@ -5,23 +5,23 @@ column `lane` holds the destination.
 """
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import asyncpg
 from pydantic_core import from_json
 
-from dunning.rules.step import BillingUpdate
+from dunning.errors import NoAnswerError
+from dunning.rules.step import BillingUpdate, FlagKind
 from dunning.schemas import Event
-from dunning.store.database import Connection, Database
+from dunning.store import destinations
+from dunning.store.database import Connection, Database, UnavailableError
 from dunning.store.signals import Signal
 
-# The billing system as a destination, under the name that the database and the metrics have for it.
-BILLING = "orders"
-
-# A sender starts no call after WORK, and no call lasts LEASE - WORK, so two never overlap.
+# A sender starts no call after WORK, and no HTTP call lasts LEASE - WORK, so two never overlap. A
+# mail can take longer, so the lease is renewed while it does.
 WORK = timedelta(seconds=5)
 LEASE = timedelta(seconds=30)
 
@@ -35,41 +35,96 @@ class Outbox:
     sent: int
     wanted: int
     deadline: float
+    leased_until: datetime | None
+    # Set if it can go no further until the state has moved past this version.
     held_at: int | None = None
+    # The destination has taken something, and so is working.
+    reached: bool = False
+    # Why it was not emptied, and when to try again. Without a time, the receiver is gone.
+    error: NoAnswerError | None = None
+    retry_in: timedelta | None = None
 
     @property
     def has_time(self) -> bool:
         return asyncio.get_running_loop().time() < self.deadline
 
+    def accepted(self, up_to: int) -> None:
+        self.sent, self.reached = up_to, True
 
-@asynccontextmanager
-async def lease_outbox(
-    database: Database, subscription_id: str, destination: str, *, first_try: bool = False
-) -> AsyncIterator[Outbox]:
-    """Be the outbox's only sender. `sent` is saved at the end, also after a failure."""
+
+async def send_from(
+    database: Database,
+    subscription_id: str,
+    destination: str,
+    send: Callable[[Outbox], Awaitable[None]],
+    *,
+    first_try: bool = False,
+) -> Outbox:
+    """Run `send` as the outbox's only sender, unless the destination has asked for no calls."""
+    key = (subscription_id, destination)
     deadline = asyncio.get_running_loop().time() + WORK.total_seconds()
     async with database.connection() as db:
         row = await db.fetchrow(
             """
-            UPDATE deliveries SET leased_until = now() + $3
-            WHERE subscription_id = $1 AND lane = $2 AND coalesce(leased_until < now(), true)
-                AND NOT (handed_over AND $4)
-            RETURNING sent, wanted, leased_until
+            UPDATE deliveries SET leased_until = now() + $3, retry_at = NULL FROM destinations AS d
+            WHERE subscription_id = $1 AND deliveries.lane = $2 AND d.lane = $2
+                AND coalesce(leased_until < now(), true) AND NOT (handed_over AND $4)
+            RETURNING sent, wanted, leased_until, deliveries.failing_since IS NOT NULL AS failed,
+                d.failing_since IS NOT NULL AS outage, d.not_before > now() AS asked_to_wait,
+                (SELECT version FROM subscriptions WHERE id = $1)
             """,
-            subscription_id,
-            destination,
+            *key,
             LEASE,
             first_try,
         )
     if row is None:
         raise OutboxBusyError
-    outbox, in_flight = Outbox(row["sent"], row["wanted"], deadline), False
+    outbox = Outbox(row["sent"], row["wanted"], deadline, row["leased_until"])
+    behind = outbox.sent < outbox.wanted
+    waits = behind and row["asked_to_wait"]
+    async with _leased(database, key, outbox):
+        try:
+            if behind and not waits:
+                await send(outbox)
+        except NoAnswerError as error:
+            outbox.error = error
+    if row["failed"] and outbox.sent > row["sent"]:
+        await destinations.note_progress(database, *key)
+    if row["outage"] and outbox.reached:
+        await destinations.note_success(database, destination)
+    if waits or outbox.error:
+        outbox.retry_in = await destinations.note_failure(database, *key, outbox.error)
+        outbox.held_at = None if outbox.retry_in else row["version"]
+    return outbox
+
+
+@asynccontextmanager
+async def _leased(database: Database, key: tuple[str, str], outbox: Outbox) -> AsyncIterator[None]:
+    """Keeps the lease while the block runs. `sent` is saved at the end, also after a failure."""
+
+    async def renew() -> None:
+        while True:
+            await asyncio.sleep(LEASE.total_seconds() / 3)
+            with suppress(UnavailableError):
+                async with database.connection() as db:
+                    outbox.leased_until = await db.fetchval(
+                        "UPDATE deliveries SET leased_until = now() + $4"
+                        " WHERE subscription_id = $1 AND lane = $2 AND leased_until = $3"
+                        " RETURNING leased_until",
+                        *key,
+                        outbox.leased_until,
+                        LEASE,
+                    )
+
+    renewing = asyncio.create_task(renew())
     try:
-        yield outbox
+        yield
     except asyncio.CancelledError:
-        in_flight = True
+        # A call may still be on its way, so the lease is left to run out.
+        outbox.leased_until = None
         raise
     finally:
+        renewing.cancel()
         async with database.connection() as db:
             await db.execute(
                 """
@@ -78,23 +133,23 @@ async def lease_outbox(
                     handed_over = handed_over AND greatest(sent, $3) < wanted
                 WHERE subscription_id = $1 AND lane = $2
                 """,
-                subscription_id,
-                destination,
+                *key,
                 outbox.sent,
-                None if in_flight else row["leased_until"],
+                outbox.leased_until,
             )
 
 
 async def hand_over_events(db: Connection, subscription_id: str) -> Signal | None:
     """Leave the unsent events, if there are any, to the workflow. Returns what tells it so."""
-    unsent = await db.fetchval(
+    due = await db.fetchval(
         """
         UPDATE deliveries SET handed_over = true
-        WHERE subscription_id = $1 AND lane = 'events' AND sent < wanted RETURNING true
+        WHERE subscription_id = $1 AND lane = 'events' AND sent < wanted
+        RETURNING retry_at IS DISTINCT FROM 'infinity'
         """,
         subscription_id,
     )
-    return Signal(subscription_id, "events_waiting") if unsent else None
+    return Signal(subscription_id, "events_waiting") if due else None
 
 
 def event_of(row: asyncpg.Record) -> Event:
@@ -129,7 +184,7 @@ async def note_outcome(
         )
 
 
-async def flag_once(database: Database, subscription_id: str, kind: str, why: str) -> None:
+async def flag_once(database: Database, subscription_id: str, kind: FlagKind, why: str) -> None:
     """For what is found again each time that the billing system is read."""
     async with database.connection() as db:
         await db.execute(

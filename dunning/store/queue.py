@@ -1,39 +1,44 @@
 """What waits for a person."""
 
 from dunning.errors import NotFoundError
+from dunning.rules.notices import UNDELIVERED_FLAGS
 from dunning.schemas import Queue, QueueItem
 from dunning.store.database import Database
 from dunning.store.intake import Intake
 
+_UNREACHED = tuple(UNDELIVERED_FLAGS.values())
 # A flag waits until a person resolves it, or until its cause has gone.
-WAITING_FLAGS = """
+WAITING_FLAGS = f"""
 SELECT * FROM timeline AS t WHERE kind = 'flag' AND resolved_at IS NULL
     AND (value <> 'unknown_attempt' OR EXISTS (
         SELECT FROM attempts WHERE id = t.attempt_id AND status = 'open'))
     AND NOT EXISTS (
         SELECT FROM timeline WHERE subscription_id = t.subscription_id AND id > t.id
             AND kind = 'cleared' AND value = t.value AND invoice_id = t.invoice_id)
-"""
+    AND (value NOT IN {_UNREACHED} OR NOT EXISTS (
+        SELECT FROM timeline WHERE subscription_id = t.subscription_id AND id > t.id
+            AND (kind, value) IN (('mail', 'sent'), ('status', 'active'), ('lever', 'erase'))))
+"""  # noqa: S608 - constants
+ITEMS = f"""
+SELECT 'review' AS kind, e.subscription_id, line.at, line.why, e.currency,
+       owed - collected - forgiven AS amount, NULL::bigint AS flag_id,
+       NULL AS invoice_id, NULL AS attempt_id, NULL AS event_id, line.id AS line
+FROM episodes AS e, LATERAL (
+    SELECT id, at, why FROM timeline WHERE subscription_id = e.subscription_id AND kind = 'review'
+    ORDER BY id DESC LIMIT 1) AS line
+WHERE outcome = 'review'
+UNION ALL
+SELECT value, subscription_id, at, why, currency, amount, id, invoice_id, attempt_id, event_id, id
+FROM ({WAITING_FLAGS}) AS flags
+"""  # noqa: S608 - a constant
 
 
 async def waiting(database: Database, limit: int) -> Queue:
     async with database.connection() as db:
+        # An import without addresses makes thousands of flags, which must not bury a refund.
         rows = await db.fetch(
-            f"""
-            SELECT * FROM (
-                SELECT 'review' AS kind, e.subscription_id, line.at, line.why, e.currency,
-                       owed - collected - forgiven AS amount, NULL::bigint AS flag_id,
-                       NULL AS invoice_id, NULL AS attempt_id
-                FROM episodes AS e, LATERAL (
-                    SELECT at, why FROM timeline
-                    WHERE subscription_id = e.subscription_id AND kind = 'review'
-                    ORDER BY id DESC LIMIT 1) AS line
-                WHERE outcome = 'review'
-                UNION ALL
-                SELECT value, subscription_id, at, why, currency, amount, id, invoice_id, attempt_id
-                FROM ({WAITING_FLAGS}) AS flags
-            ) AS items ORDER BY flag_id IS NOT NULL, at LIMIT $1
-            """,  # noqa: S608 - a constant
+            f"SELECT * FROM ({ITEMS}) AS items"  # noqa: S608 - constants
+            f" ORDER BY flag_id IS NOT NULL, kind IN {_UNREACHED}, at LIMIT $1",
             limit + 1,
         )
     return Queue(data=[QueueItem(**row) for row in rows[:limit]], has_more=len(rows) > limit)
@@ -59,3 +64,14 @@ async def resolve(intake: Intake, flag_id: int) -> None:
         known = "SELECT true FROM timeline WHERE id = $1 AND kind = 'flag'"
         if not await intake.db.fetchval(known, flag_id):
             raise NotFoundError(f"there is no flag {flag_id}")
+
+
+async def close_cleared_flags(database: Database) -> None:
+    """So that reading the queue does not get slower with every flag that there has ever been."""
+    async with database.connection() as db:
+        await db.execute(
+            "UPDATE timeline AS old SET resolved_at = now()"  # noqa: S608 - a constant
+            " WHERE kind = 'flag' AND resolved_at IS NULL AND value <> 'unknown_attempt'"
+            f" AND NOT EXISTS (SELECT FROM ({WAITING_FLAGS}) AS flags WHERE id = old.id)",
+            timeout=600,
+        )

@@ -34,8 +34,11 @@ async def claim_overdue(
                   pending_inputs > 0 OR wake_at <= now() OR EXISTS (
                     SELECT FROM deliveries
                     WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1)
-                        AND NOT (held AND lane = 'mail')
-                    OFFSET 0) AS waiting -- Without the offset, Postgres hashes the whole table.
+                        AND NOT (held AND lane = 'mail') AND coalesce(retry_at < now(), true)
+                    OFFSET 0) AS waiting, -- Without the offset, Postgres hashes the whole table.
+                  (SELECT min(retry_at) FROM deliveries
+                   WHERE subscription_id = s.id AND sent < wanted
+                       AND retry_at > now() AND isfinite(retry_at)) AS retry_at
                 FROM subscriptions AS s WHERE check_at <= now()
                 ORDER BY check_at LIMIT $2 FOR NO KEY UPDATE SKIP LOCKED
             )
@@ -43,7 +46,7 @@ async def claim_overdue(
                 checks = checks + 1,
                 check_at = CASE
                     WHEN waiting THEN now() + interval '15 seconds' * 2 ^ least(checks, 5)
-                    ELSE wake_at + interval '60 seconds' END
+                    ELSE least(wake_at, retry_at) + interval '60 seconds' END
             FROM due WHERE s.id = due.id RETURNING s.id, waiting, overdue, checks
             """,  # noqa: S608 - a constant
             list(destinations),
@@ -57,13 +60,16 @@ async def _signal_for(db: Connection, row: Record, destinations: Collection[str]
     # A worker may have died before it sent the events, or before it could tell the workflow.
     events = await outbox.hand_over_events(db, row["id"]) if "events" in destinations else None
     try:
-        signal = Signal.of(await snapshots.read_existing(db, row["id"], 50))
+        snapshot = await snapshots.read_existing(db, row["id"], 50)
     except ValueError:
         # An unreadable row fails in its own workflow, where it shows, and blocks no other.
         return Signal(row["id"], None)
+    signal = Signal.of(snapshot)
+    woken = "redeliver" if snapshot.resends.keys() & snapshot.backlog.keys() else None
     # If the database has gone back in time, the workflow sleeps by a later state until it is told.
-    cause = signal.cause or ("timer_overdue" if row["overdue"] else events and events.cause)
-    return replace(signal, cause=cause or None, late=bool(row["overdue"]) or row["checks"] > 1)
+    overdue = "timer_overdue" if row["overdue"] else None
+    cause = signal.cause or overdue or woken or (events.cause if events else None)
+    return replace(signal, cause=cause, late=bool(row["overdue"]) or row["checks"] > 1)
 
 
 async def check_soon(database: Database, subscription_ids: Sequence[str]) -> None:

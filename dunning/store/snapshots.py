@@ -13,6 +13,11 @@ ON_HOLD = "EXISTS (SELECT FROM holds WHERE released_at IS NULL)"
 BACKLOG = """
 SELECT coalesce(json_object_agg(lane, wanted ORDER BY lane), '{}') FROM deliveries
 WHERE subscription_id = $1 AND sent < wanted AND (lane <> 'events' OR handed_over)
+    AND retry_at IS DISTINCT FROM 'infinity'
+"""
+RESENDS = """
+SELECT coalesce(json_object_agg(lane, resends), '{}') FROM deliveries
+WHERE subscription_id = $1 AND resends > 0
 """
 
 
@@ -24,6 +29,8 @@ class Snapshot(Frozen):
     more: bool
     # For each destination with a backlog, the sequence number that it must reach.
     backlog: dict[str, int]
+    # For each destination, a number that rises whenever its wait for the next try is cut short.
+    resends: dict[str, int] = {}
     # The service is on hold, whether or not the state knows of it yet.
     on_hold: bool = False
 
@@ -81,6 +88,7 @@ async def read(
                 WHERE id = ANY (ARRAY(SELECT invoice_id FROM waiting) || $3::text)
                     AND record IS NOT NULL),
             'on_hold', {ON_HOLD},
+            'resends', ({RESENDS}),
             'backlog', ({BACKLOG}))
         FROM subscriptions WHERE id = $1
         """,  # noqa: S608 - a constant

@@ -7,12 +7,12 @@ from pydantic_core import from_json, to_json
 
 from dunning.rules import renewals
 from dunning.rules.agenda import next_wake
+from dunning.rules.redelivery import BILLING
 from dunning.rules.state import Subscription
 from dunning.rules.step import Step
 from dunning.store import snapshots
 from dunning.store.database import Connection
-from dunning.store.outbox import BILLING
-from dunning.store.snapshots import BACKLOG, ON_HOLD, Snapshot
+from dunning.store.snapshots import BACKLOG, ON_HOLD, RESENDS, Snapshot
 
 INPUTS_PER_STEP = 50
 # How late a workflow may be before the relay checks that it is still there.
@@ -79,8 +79,8 @@ async def write(
         return None
     if row["pending_inputs"]:
         return await snapshots.read_existing(db, state.id, INPUTS_PER_STEP)
-    backlog = from_json(row["backlog"])
-    return Snapshot(version=version + 1, state=stored, inputs=[], more=False, backlog=backlog)
+    outboxes = from_json(row["outboxes"])
+    return Snapshot(version=version + 1, state=stored, inputs=[], more=False, **outboxes)
 
 
 def _outbox_marks(
@@ -185,9 +185,13 @@ WITH current AS MATERIALIZED (
     INSERT INTO orders (subscription_id, number, body)
     SELECT $1, (new->>'number')::bigint, new FROM current, jsonb_array_elements($15) AS new
 ), delivery AS (
-    INSERT INTO deliveries (subscription_id, lane, wanted, sent)
+    INSERT INTO deliveries AS old (subscription_id, lane, wanted, sent)
     SELECT $1, lane, wanted, sent FROM current, json_populate_recordset(NULL::deliveries, $13)
-    ON CONFLICT (subscription_id, lane) DO UPDATE SET wanted = excluded.wanted
+    -- A new message, such as access for a customer who has paid, does not wait hours for its turn.
+    ON CONFLICT (subscription_id, lane) DO UPDATE SET
+        wanted = excluded.wanted,
+        resends = old.resends + coalesce(
+            old.retry_at > now() + interval '10 seconds' AND isfinite(old.retry_at), false)::integer
     RETURNING *
 )
 UPDATE subscriptions SET
@@ -204,5 +208,5 @@ RETURNING pending_inputs, (
     WITH deliveries AS (
         SELECT * FROM delivery UNION ALL
         SELECT * FROM deliveries WHERE lane NOT IN (SELECT lane FROM delivery))
-    {BACKLOG}) AS backlog
+    SELECT json_build_object('backlog', ({BACKLOG}), 'resends', ({RESENDS}))) AS outboxes
 """  # noqa: S608 - a constant

@@ -11,7 +11,7 @@ from dunning.errors import ConflictError
 from dunning.rules import inputs
 from dunning.rules.fields import Id
 from dunning.schemas import Action, Receipt
-from dunning.store import customers, failures, holds, invoices, queue, registration
+from dunning.store import customers, failures, holds, invoices, queue, redelivery, registration
 from dunning.store.forecast import forecast
 from dunning.store.inbox import Origin
 from dunning.web.services import PathId, RowId, Services, Wired, Work
@@ -218,6 +218,20 @@ async def erase_customer(customer_id: PathId, accept: Accept, body: Action = Act
 async def resolve_flag(flag_id: RowId, accept: Accept, body: Action = Action()) -> Receipt:
     """Take a flag off the review queue. This moves no money."""
     return await accept(lambda intake: queue.resolve(intake, flag_id), body)
+
+
+@router.post("/redeliver", status_code=202)
+async def redeliver(accept: Accept, body: schemas.Redelivery = schemas.Redelivery()) -> Receipt:
+    """Send now what waits for a receiver, the mail server or Stripe, also after a 410."""
+    return await accept(
+        lambda intake: redelivery.redeliver(intake, body.to, body.subscription_id), body
+    )
+
+
+@router.post("/events/{event_id:path}/skip", status_code=202)
+async def skip_event(event_id: PathId, accept: Accept, body: Action = Action()) -> Receipt:
+    """Give up on an event that the receiver refuses, so that those behind it can go."""
+    return await accept(lambda intake: redelivery.skip_event(intake, event_id), body)
 
 
 @router.post("/subscriptions", status_code=202)

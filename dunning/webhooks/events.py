@@ -6,15 +6,15 @@ An activity for each step's events would be a third of an episode's history, and
 import asyncio
 import logging
 from contextlib import suppress
+from functools import partial
 
-from dunning.errors import NoAnswerError
 from dunning.store.database import Database, UnavailableError
 from dunning.store.outbox import (
     Outbox,
     OutboxBusyError,
     events_after,
     hand_over_events,
-    lease_outbox,
+    send_from,
 )
 from dunning.store.signals import Signaler
 from dunning.webhooks.signed_client import SignedClient
@@ -38,7 +38,7 @@ class EventSender:
             if not outbox.has_time:
                 return
             await self._client.deliver(self._url, event.id, event.model_dump_json())
-            outbox.sent = event.data["sequence"]
+            outbox.accepted(event.data["sequence"])
 
     def dispatch(self, subscription_id: str) -> None:
         """Returns at once. Whatever a crash leaves unsent, the relay finds."""
@@ -60,11 +60,11 @@ class EventSender:
             del self._running[subscription_id]
 
     async def _try(self, subscription_id: str) -> bool:
-        with suppress(OutboxBusyError, NoAnswerError):
-            async with lease_outbox(
-                self._database, subscription_id, "events", first_try=True
-            ) as outbox:
-                await self.send(subscription_id, outbox)
+        send = partial(self.send, subscription_id)
+        with suppress(OutboxBusyError):
+            outbox = await send_from(
+                self._database, subscription_id, "events", send, first_try=True
+            )
             return outbox.sent >= outbox.wanted
         return False
 

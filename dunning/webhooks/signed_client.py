@@ -5,11 +5,13 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from hashlib import sha256
 
 import httpx
 from standardwebhooks import Webhook
 
-from dunning.errors import NoAnswerError
+from dunning.errors import NoAnswerError, NotAcceptedError
+from dunning.rules.redelivery import asked_wait, is_refusal
 from dunning.settings import Settings
 from dunning.tls import tls_context
 
@@ -20,6 +22,11 @@ MAX_ANSWER_BYTES = 64 * 1024
 class Reply:
     status: int
     body: bytes
+    retry_after: str
+
+
+def digest_of(url: str) -> str:
+    return sha256(url.encode()).hexdigest()
 
 
 class SignedClient:
@@ -66,12 +73,12 @@ class SignedClient:
                 self._connection() as http,
                 http.stream(method, url, content=body, headers=sent) as response,
             ):
-                content = b""
+                content, retry_after = b"", response.headers.get("retry-after", "")
                 async for chunk in response.aiter_bytes():
                     content += chunk
                     if len(content) > MAX_ANSWER_BYTES:
-                        return Reply(response.status_code, b"")
-                return Reply(response.status_code, content)
+                        return Reply(response.status_code, b"", retry_after)
+                return Reply(response.status_code, content, retry_after)
         except TimeoutError:
             raise NoAnswerError(f"no answer within {self._timeout:g}s") from None
         except httpx.HTTPError as error:
@@ -80,7 +87,12 @@ class SignedClient:
     async def deliver(self, url: str, message_id: str, body: str) -> None:
         reply = await self.call("POST", url, message_id, body)
         if not 200 <= reply.status < 300:
-            raise NoAnswerError(f"HTTP {reply.status}")
+            raise NotAcceptedError(
+                f"HTTP {reply.status}",
+                refused=is_refusal(reply.status),
+                wait=asked_wait(reply.status, reply.retry_after, datetime.now(UTC)),
+                gone=digest_of(url) if reply.status == 410 else None,
+            )
 
     def _signature(self, message_id: str, body: str) -> dict[str, str]:
         now = datetime.now(UTC)

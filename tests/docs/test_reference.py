@@ -11,6 +11,7 @@ from dunning.rules.catalogue import PolicyFile
 from dunning.rules.policy import PolicySpec
 from dunning.rules.times import spell
 from dunning.settings import Settings
+from dunning.settings.environment import ENV_FILE
 from dunning.web import commands, queries
 from tests.docs.pages import PAGES, ROOT, blocks, in_reading_order
 
@@ -42,7 +43,8 @@ def test_the_table_of_settings_has_each_with_its_default():
     table = dict(re.findall(r"(?m)^\| `(DUNNING_\w+)` \|[ `]*([^|`]*)[ `]*\|", read("settings.md")))
     fields = Settings.model_fields.items()
     assert table == {f"DUNNING_{name.upper()}": written(field.default) for name, field in fields}
-    assert {n for page in PAGES for n in re.findall(r"DUNNING_\w+", page.read_text())} == set(table)
+    named = {name for page in PAGES for name in re.findall(r"DUNNING_\w+", page.read_text())}
+    assert named == {*table, ENV_FILE}
 
 
 def test_every_route_is_listed_with_its_client_method():

@@ -1,7 +1,14 @@
 """Notices over real SMTP."""
 
+import re
+from datetime import timedelta
+
 import pytest
 
+from dunning.notices import smtp
+from dunning.store import outbox
+from tests.support.processes import environment, run_dunning
+from tests.support.service import Driver
 from tests.support.smtp import html, link, text
 from tests.support.waiting import until
 
@@ -59,8 +66,7 @@ async def test_a_waiting_notice_is_held_while_an_attempt_is_open(mailing, inbox)
     inbox.data_reply = None
 
     async def mail_has_had_its_turn():
-        pending = (await mailing.workflow.describe()).raw_description.pending_activities
-        return "SendNotice" not in [each.activity_type.name for each in pending]
+        return "SendNotice" not in await mailing.pending_activities()
 
     await until(mail_has_had_its_turn)
     assert inbox.messages == []
@@ -97,10 +103,85 @@ async def test_a_customers_name_stays_text(mailing, inbox):
         ("=?utf-8?q?a=0D=0Ab?=@x.y", "refused"),
     ],
 )
-async def test_mail_that_cannot_go_is_noted_and_holds_nothing_up(mailing, inbox, email, outcome):
-    inbox.recipient_reply = "550 gone@example.com is unknown"
-    await mailing.fail(decline_code="lost_card", customer={"id": "c", "email": email})
+async def test_a_customer_who_cannot_be_reached_is_told_of_once(mailing, inbox, email, outcome):
+    inbox.recipient_reply = "550 5.1.1 <gone@example.com>: User unknown in relay recipient table"
+    policy = {"retries": ["9d"], "reminders": ["1d"]}
+    await mailing.fail(customer={"id": "c", "email": email}, policy=policy)
+    await until(lambda: mailing.values("mail"))
+    await mailing.skip("1d")
+    await until(lambda: mailing.merchant.event_types.count("notice.failed") == 2)
+    told = [e["data"] for e in mailing.merchant.events if e["type"] == "notice.failed"]
+    assert [(each["notice"], each["cause"]) for each in told] == [
+        ("payment_failed", outcome),
+        ("final_warning", outcome),
+    ]
+    assert await mailing.queued() == ["no_address" if email is None else "address_refused"]
+    assert (await mailing.metrics())["dunning_notices", outcome] == 2
+    assert "@" not in "".join(entry.why for entry in await mailing.timeline())
+
+    await mailing.client.mark_paid("in_1")
     await mailing.closed()
-    [entry] = await mailing.timeline("mail")
-    assert entry.value == outcome
-    assert "@" not in entry.why
+    assert await mailing.queued() == []
+
+
+async def test_a_fault_of_the_senders_account_keeps_the_notice(mailing, inbox, caplog):
+    inbox.data_reply = "550 5.4.5 Daily user sending limit exceeded"
+    await mailing.fail()
+    await until(lambda: len(inbox.turned_away) > 2)
+    await mailing.sql("UPDATE deliveries SET refusals = 50, failing_since = now() - interval '1d'")
+    assert await until(mailing.queued) == ["mail_refused"]
+    assert (await mailing.metrics())["dunning_destination_failing_seconds", "mail"] > 0
+    assert "550 5.4.5" in caplog.text
+
+    inbox.data_reply = None
+    await mailing.client.redeliver("mail")
+    assert await until(lambda: mailing.values("mail")) == ["sent"]
+    await until(lambda: mailing.sql("SELECT FROM destinations HAVING count(failing_since) = 0"))
+    assert await mailing.queued() == []
+
+
+async def test_a_slow_server_gets_one_copy_and_few_connections(mailing, inbox, monkeypatch):
+    monkeypatch.setattr(outbox, "LEASE", timedelta(seconds=1.5))
+    inbox.stalled = {"DATA"}
+    for number in range(5):
+        await Driver(mailing.client).fail(invoice_id=f"in_{number}")
+    await inbox.nth(3)
+    leases = "SELECT min(leased_until) FROM deliveries WHERE lane = 'mail'"
+    [(first,)] = await mailing.sql(leases)
+    await until(
+        lambda: mailing.sql(f"{leases} HAVING min(leased_until) > $1", first + outbox.LEASE)
+    )
+    assert len(inbox.messages) == 3
+    inbox.release.set()
+    await until(lambda: mailing.sql("SELECT FROM notices HAVING count(outcome) = 5"))
+    assert len(inbox.messages) == 5
+
+
+async def test_a_server_that_never_acknowledges_gets_two_copies(mailing, inbox, monkeypatch):
+    monkeypatch.setattr(smtp, "ACKNOWLEDGEMENT_SECONDS", 0.5)
+    inbox.stalled = {"DATA"}
+    await mailing.fail()
+    assert await until(mailing.queued) == ["mail_unconfirmed"]
+    assert len(inbox.messages) == 2
+    assert inbox.messages[0]["Message-ID"] == inbox.messages[1]["Message-ID"]
+
+
+async def test_a_payment_during_a_slow_conversation_stops_the_request(mailing, inbox):
+    inbox.stalled = {"RCPT"}
+    await mailing.fail()
+    await until(lambda: inbox.waiting)
+    await mailing.client.mark_paid("in_1")
+    inbox.release.set()
+    await mailing.closed()
+    assert inbox.titles == ["Thank you, your payment arrived"]
+
+
+async def test_the_doctor_sends_a_real_mail_and_quotes_a_refusal(inbox):
+    env = environment(inbox.settings | {"public_url": "https://example.com"}, COLUMNS="400")
+    done = await run_dunning("doctor", "--mail-to", "me@example.com", env=env)
+    assert "took a sample for me@example.com" in done.stdout
+    assert inbox.recipients == ["me@example.com"]
+    assert inbox.messages[0]["Subject"].startswith("[Sample]")
+    inbox.data_reply = "554 Message rejected: Email address is not verified."
+    done = await run_dunning("doctor", "--mail-to", "me@example.com", env=env)
+    assert re.search("Mail +FAIL .*554.*is not verified.*DUNNING_MAIL_FROM", done.stdout)

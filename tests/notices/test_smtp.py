@@ -1,3 +1,4 @@
+import asyncio
 import ssl
 from email.message import EmailMessage
 
@@ -6,7 +7,9 @@ import trustme
 from aiosmtpd.smtp import AuthResult
 
 from dunning.errors import NoAnswerError, SetupError
-from dunning.notices.smtp import SmtpMailer
+from dunning.notices.smtp import BadAddressError, SmtpMailer
+from dunning.tls import tls_context
+from dunning.webhooks.signed_client import SignedClient
 from tests.support.smtp import running_smtp
 
 
@@ -21,7 +24,7 @@ def tls(tmp_path):
 async def send(url):
     message = EmailMessage()
     message["From"] = "billing@example.com"
-    await SmtpMailer(url).send(message, "customer@example.com")
+    await SmtpMailer(url).send(message, "customer@example.com", lambda: asyncio.sleep(0))
 
 
 def check_login(server, session, envelope, mechanism, data):
@@ -53,11 +56,87 @@ async def test_required_tls_is_never_skipped(inbox):
     assert inbox.messages == []
 
 
-@pytest.mark.parametrize("reply", ["450 busy", "554 Relay access denied", "530 sign in first"])
-async def test_a_fault_that_can_pass_is_no_refusal(inbox, reply):
-    inbox.recipient_reply = reply
-    with pytest.raises(NoAnswerError, match=reply[:3]):
+@pytest.mark.parametrize(
+    ("stage", "reply"),
+    [
+        ("recipient", "450 4.1.1 <a@b.example>: Recipient address rejected: unverified address"),
+        ("recipient", "530 5.7.0 Authentication required"),
+        ("recipient", "554 5.7.1 <a@b.example>: Relay access denied"),
+        ("recipient", "554 5.7.1 <a@b.example>: Recipient address rejected: Access denied"),
+        ("recipient", "550 5.1.0 <us@b.example>: Sender address rejected: User unknown"),
+        ("recipient", "553 5.1.8 Domain of the envelope's address does not exist"),
+        ("recipient", "550 Sender verify failed"),
+        ("recipient", "550 relay not permitted"),
+        ("recipient", "550 Invalid HELO name"),
+        ("recipient", "550 Your account is over its hourly limit"),
+        ("recipient", "550 unknown@b.example: no"),
+        ("data", "554 Message rejected: Email address is not verified. Failed: a@b.example"),
+        ("data", "550 The from address does not match a verified Sender Identity"),
+        ("data", "550 5.4.5 Daily user sending limit exceeded"),
+        ("data", "554 5.2.2 mailbox full; STOREDRV.Submission.Exception:QuotaExceededException"),
+        ("data", "552 5.3.4 Message too big"),
+    ],
+)
+async def test_a_fault_that_is_not_the_recipients_can_be_mended(inbox, stage, reply):
+    setattr(inbox, f"{stage}_reply", reply)
+    with pytest.raises(NoAnswerError, match=reply[:3]) as raised:
         await send(inbox.settings["smtp_url"])
+    assert "@" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("stage", "reply"),
+    [
+        ("recipient", "550 5.1.1 <a@b.example>: User unknown in relay recipient table"),
+        ("recipient", "550 5.1.1 <sender@relay.example>: Recipient address rejected"),
+        ("recipient", "550 <a@b.example>: User unknown in relay recipient table"),
+        ("recipient", "550 Unrouteable address"),
+        ("recipient", "550 5.4.1 Recipient address rejected: Access denied"),
+        ("recipient", "556 5.1.10 The domain does not accept mail"),
+        ("recipient", "501 5.1.3 Bad recipient address syntax"),
+        ("recipient", "550 5.2.1 The account is disabled"),
+        ("data", "550 5.1.1 No such user"),
+    ],
+)
+async def test_the_recipients_fault_is_final(inbox, stage, reply):
+    setattr(inbox, f"{stage}_reply", reply)
+    with pytest.raises(BadAddressError, match=reply[:3]):
+        await send(inbox.settings["smtp_url"])
+
+
+async def test_mail_after_an_https_call_offers_no_http_in_its_handshake(tls, monkeypatch, request):
+    context, cafile = tls
+    context.set_alpn_protocols(["http/1.1"])
+    monkeypatch.setenv("SSL_CERT_FILE", cafile.removeprefix("cafile="))
+    tls_context.cache_clear()
+    request.addfinalizer(tls_context.cache_clear)
+    offered = []
+
+    async def receive(reader, writer):
+        offered.append(writer.get_extra_info("ssl_object").selected_alpn_protocol())
+        await reader.readuntil(b"{}")
+        writer.write(b"HTTP/1.1 204 No Content\r\n\r\n")
+        writer.close()
+
+    https = await asyncio.start_server(receive, "127.0.0.1", 0, ssl=context)
+    async with https, running_smtp(tls_context=context) as inbox:
+        client = SignedClient(None, 10)
+        await client.deliver(f"https://127.0.0.1:{https.sockets[0].getsockname()[1]}", "id", "{}")
+        await client.close()
+        await send(inbox.settings["smtp_url"])
+    assert (offered, inbox.protocols) == (["http/1.1"], [None])
+
+
+def test_the_systems_authorities_are_trusted_beside_the_public_ones(tls, monkeypatch):
+    system = tls[1].removeprefix("cafile=")
+    for name in ("SSL_CERT_FILE", "SSL_CERT_DIR"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(
+        ssl.SSLContext, "set_default_verify_paths", lambda self: self.load_verify_locations(system)
+    )
+    trusted = tls_context.__wrapped__("smtp").get_ca_certs()
+    assert sum("trustme" in str(each["subject"]) for each in trusted) == 1
+    assert len(trusted) > 50
 
 
 @pytest.mark.parametrize(

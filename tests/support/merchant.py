@@ -32,6 +32,9 @@ class Merchant:
         self.down = set()
         self.stalled = set()
         self.calls = Counter()
+        self.message_ids = []
+        # Given a receiver and a message, it may return an answer other than 204.
+        self.refusal = lambda receiver, message: None
         self.requests = []
         self.charges = {}
         self.events = []
@@ -72,6 +75,7 @@ class Merchant:
         body = await request.body()
         message = Webhook(SECRET).verify(body, dict(request.headers), json_parse=bool(body))
         self.calls[part] += 1
+        self.message_ids.append((part, request.headers["webhook-id"]))
         if part in self.stalled:
             await self.release.wait()
         return part not in self.down, message
@@ -122,6 +126,8 @@ class Merchant:
 
     async def _receive(self, receiver: str, request: Request):
         up, message = await self._admit(receiver, request)
+        if refusal := self.refusal(receiver, message):
+            return refusal
         if up:
             getattr(self, receiver).append(message)
         return Response(status_code=204 if up else 500)

@@ -4,6 +4,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from uuid import uuid4
 
 import httpx
+from prometheus_client.parser import text_string_to_metric_families
 from temporalio.client import WorkflowExecutionStatus
 from temporalio.service import RPCError
 
@@ -83,6 +84,14 @@ class Service(Driver):
     async def sql(self, query, *arguments):
         async with self.database.connection() as db:
             return [tuple(row) for row in await db.fetch(query, *arguments)]
+
+    async def metrics(self):
+        families = text_string_to_metric_families((await self.http.get("/metrics")).text)
+        return {(s.name, *s.labels.values()): s.value for each in families for s in each.samples}
+
+    async def pending_activities(self):
+        found = (await self.workflow.describe()).raw_description.pending_activities
+        return {each.activity_type.name: each for each in found}
 
     async def workflow_status(self):
         try:

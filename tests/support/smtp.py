@@ -31,9 +31,20 @@ class Inbox:
         self.turned_away = []
         self.recipient_reply = None
         self.data_reply = None
+        self.protocols = []
+        # Each of these stages waits until `release` is set.
+        self.stalled, self.release, self.waiting = set(), asyncio.Event(), 0
+
+    async def _stall(self, stage):
+        if stage in self.stalled:
+            self.waiting += 1
+            await self.release.wait()
 
     async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
         envelope.rcpt_tos.append(address)
+        if tls := server.transport.get_extra_info("ssl_object"):
+            self.protocols.append(tls.selected_alpn_protocol())
+        await self._stall("RCPT")
         return self.recipient_reply or "250 OK"
 
     async def handle_DATA(self, server, session, envelope):  # noqa: N802
@@ -43,6 +54,7 @@ class Inbox:
             return self.data_reply
         self.messages.append(message)
         self.recipients += envelope.rcpt_tos
+        await self._stall("DATA")
         return "250 OK"
 
     @property
@@ -71,4 +83,5 @@ async def running_smtp(implicit_tls=None, **options):
     try:
         yield inbox
     finally:
+        inbox.release.set()
         server.close()

@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 from dunning import AsyncClient
+from dunning.settings import Settings
 from tests.support.merchant import running_merchant
 from tests.support.processes import dunning, environment, run_dunning, running
 from tests.support.service import KEY, Driver
@@ -37,6 +38,15 @@ def test_ports_are_on_loopback_and_images_are_pinned(name):
     service = SERVICES[name]
     assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
     assert "build" in service or "." in service["image"].partition(":")[2]
+
+
+def test_the_pools_fit_postgres_and_the_mounted_folder_exists():
+    temporal = SERVICES["temporal"]["environment"]
+    pools = 4 * (int(temporal["SQL_MAX_CONNS"]) + int(temporal["SQL_VIS_MAX_CONNS"]))
+    pools += 3 * Settings().database_connections
+    assert pools < int(SERVICES["postgres"]["command"][-1].removeprefix("max_connections=")) / 2
+    for name in ("api", "worker"):
+        assert (COMPOSE.parent / SERVICES[name]["volumes"][0].split(":")[0]).is_dir()
 
 
 async def test_the_commands_run_an_episode_and_stop_gracefully(servers, tmp_path):

@@ -1,22 +1,21 @@
 """Metrics, logs, key rotation, retention, and what an operator can do by accident."""
 
+import re
+import subprocess
+from pathlib import Path
 from uuid import uuid4
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 from temporalio.api.enums.v1 import EventType
 from temporalio.api.workflowservice.v1 import ResetWorkflowExecutionRequest
 
 from dunning import AsyncClient
+from dunning.store import gauges
 from tests.support.merchant import SECRET
+from tests.support.programs import program
 from tests.support.service import KEY, Driver
 from tests.support.waiting import until
 from workers.logs import scrub
-
-
-async def metrics(service):
-    families = text_string_to_metric_families((await service.http.get("/metrics")).text)
-    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
 
 async def test_metrics_show_what_is_stuck(start_service):
@@ -25,12 +24,12 @@ async def test_metrics_show_what_is_stuck(start_service):
     await service.client.report_failure(**service.failure())
     await service.client.retry(service.id)
     await service.sql("UPDATE inputs SET accepted_at = now() - interval '1 hour'")
-    assert (await metrics(service))["dunning_inbox_age_seconds",] >= 3600
+    assert (await service.metrics())["dunning_inbox_age_seconds",] >= 3600
 
     await service.start_worker()
     await until(lambda: service.values("unknown"))
     await service.sql("UPDATE attempts SET first_sent_at = now() - interval '2 minutes'")
-    found = await metrics(service)
+    found = await service.metrics()
     assert found["dunning_inbox_waiting",] == found["dunning_attempts_unsettled", "pending"] == 0
     assert found["dunning_attempts_unsettled", "unknown"] == 1
     assert found["dunning_episodes", "open"] == found["dunning_delivery_backlog", "events"] == 1
@@ -131,3 +130,38 @@ async def test_events_that_a_dead_worker_left_unsent_are_found_by_the_relay(serv
     await service.sql("UPDATE deliveries SET sent = 0 WHERE lane = 'events'")
     await service.sql("UPDATE subscriptions SET check_at = now()")
     await until(lambda: service.merchant.events == sent)
+
+
+async def test_the_counts_of_outcomes_agree_with_the_tables_and_stay_small(mailing):
+    for number, code in enumerate(["lost_card", "do_not_honor", "do_not_honor", "lost_card"]):
+        episode = Driver(mailing.client)
+        await episode.fail(invoice_id=f"in_{number}", decline_code=code)
+        await until(lambda e=episode: e.values("mail"))
+    await mailing.client.mark_paid("in_1")
+    await until(
+        lambda: mailing.sql("SELECT FROM notices WHERE kind = 'recovered' AND outcome > ''")
+    )
+    found = await mailing.metrics()
+    outcomes = {name: found["dunning_episodes", name] for name in ("open", "recovered", "canceled")}
+    assert outcomes == {"open": 1, "recovered": 1, "canceled": 2}
+    assert found["dunning_notices", "sent"] == 5
+    assert await mailing.sql("SELECT count(*) FROM outcome_counts") == [(4,)]
+
+
+async def test_a_scrape_has_an_index_for_every_table_that_grows(service):
+    await service.fail()
+    small = "outcome_counts", "destinations", "holds"
+    async with service.database.transaction() as db:
+        await db.execute("SET LOCAL enable_seqscan = off")
+        for name, (_, _, query) in gauges._GAUGES.items():
+            plan = "\n".join(row[0] for row in await db.fetch(f"EXPLAIN {query}"))
+            assert set(re.findall(r"Seq Scan on (\w+)", plan)) <= set(small), name
+
+
+def test_the_prometheus_rules_load_and_name_only_metrics_that_exist():
+    rules = Path(__file__).parents[2] / "examples/prometheus-rules.yml"
+    named = set(re.findall(r"dunning_(\w+)", rules.read_text()))
+    assert len(named) > 8
+    assert named <= set(gauges._GAUGES)
+    cases = Path(__file__).with_name("prometheus-cases.yml")
+    subprocess.run([program("promtool"), "test", "rules", cases], check=True)

@@ -5,7 +5,6 @@ import pytest
 from dunning.store.signals import Signal
 from tests.support.processes import environment, run_dunning
 from tests.support.waiting import until
-from tests.workers.test_operation import metrics
 from workers.signaler import TemporalSignaler
 
 # Parents first.
@@ -120,13 +119,13 @@ async def test_episodes_on_an_abandoned_task_queue_are_shown_and_moved(
     service.merchant.answer("succeeded")
     await service.fail(policy={"retries": ["1d"]})
     await service.taken_in()
-    assert (await metrics(service))["dunning_timer_overdue_seconds",] == 0
+    assert (await service.metrics())["dunning_timer_overdue_seconds",] == 0
     await service.stop_worker()
     await service.sql(
         """UPDATE subscriptions SET wake_at = now() - interval '1 hour', check_at = now(),
         state = jsonb_set(state, '{episode,retries,0}', to_jsonb(now() - interval '1 hour'))"""
     )
-    assert (await metrics(service))["dunning_timer_overdue_seconds",] >= 3600
+    assert (await service.metrics())["dunning_timer_overdue_seconds",] >= 3600
     url = service.settings.need("database_url", "")
     done = await run_dunning("doctor", env=environment({"database_url": url}))
     assert f"FAIL     the oldest overdue timer, of {service.id}, is 1h" in done.stdout
@@ -137,7 +136,7 @@ async def test_episodes_on_an_abandoned_task_queue_are_shown_and_moved(
     await service.reaches(status="active")
     assert (await service.workflow.describe()).task_queue == moved.settings.task_queue
     assert service.merchant.collected == [("in_1", 2900)]
-    assert (await metrics(service))["dunning_timer_overdue_seconds",] == 0
+    assert (await service.metrics())["dunning_timer_overdue_seconds",] == 0
 
 
 async def test_a_workflow_on_a_queue_that_is_still_polled_is_left_there(service, start_service):

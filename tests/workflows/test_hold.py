@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 from tests.support.processes import cli
 from tests.support.service import Driver
 from tests.support.waiting import until
-from tests.workers.test_operation import metrics
 from tests.workflows.test_renewal import register
 
 
@@ -16,7 +15,7 @@ async def test_a_hold_stops_sleeping_and_new_episodes_until_its_release(mailing,
     assert "On hold" in (await cli(mailing, "hold", "--reason", "processor is broken")).stdout
     assert (await client.hold()).duplicate
     assert (await client.hold_status()).reason == "processor is broken"
-    assert (await metrics(mailing))["dunning_on_hold",] == 1
+    assert (await mailing.metrics())["dunning_on_hold",] == 1
     assert (await mailing.now()).on_hold
 
     await mailing.skip("4d")
@@ -42,7 +41,7 @@ async def test_a_hold_stops_sleeping_and_new_episodes_until_its_release(mailing,
     await inbox.nth(3)
     assert merchant.collected == [("in_new", 2900)]
     assert (await mailing.now()).next_retry_at
-    assert (await metrics(mailing))["dunning_on_hold",] == 0
+    assert (await mailing.metrics())["dunning_on_hold",] == 0
 
 
 async def test_overdue_retries_and_renewals_go_out_once_after_the_release(service):
@@ -53,7 +52,7 @@ async def test_overdue_retries_and_renewals_go_out_once_after_the_release(servic
     await register(service, current_period_end=datetime.now(UTC), customer={"id": "cus_2"})
     await service.closed()
     assert service.merchant.requests == []
-    assert (await metrics(service))["dunning_timer_overdue_seconds",] == 0
+    assert (await service.metrics())["dunning_timer_overdue_seconds",] == 0
     await service.client.release()
     await until(lambda: len(service.merchant.collected) == 2)
     await late.reaches(status="active")

@@ -3,12 +3,15 @@
 import io
 import sys
 from importlib.metadata import version
+from itertools import takewhile
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from dunning import DunningError
 from dunning.errors import SetupError
+from dunning.settings.environment import ENV_FILE, load_env_file
 from workers.cli import dev, importing, levers, mail, production, queries, report, simulate, stripe
 
 app = typer.Typer(
@@ -34,8 +37,23 @@ def _options(
     _: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
+    env_file: Annotated[
+        Path | None,
+        typer.Option(envvar=ENV_FILE, help="Read settings from this file, such as .env."),
+    ] = None,
 ) -> None:
     """Recover failed subscription renewals."""
+    if env_file:
+        load_env_file(env_file)
+
+
+def _env_file_first(arguments: list[str]) -> list[str]:
+    """It belongs to no subcommand, but people put it after one."""
+    for at, word in enumerate(takewhile("--".__ne__, arguments)):
+        end = at + 2 if word == "--env-file" else at + 1
+        if word.partition("=")[0] == "--env-file" and end <= len(arguments):
+            return arguments[at:end] + arguments[:at] + arguments[end:]
+    return arguments
 
 
 def main() -> None:
@@ -43,7 +61,7 @@ def main() -> None:
         # A name that the terminal cannot show must not stop a command halfway.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app()
+        app(_env_file_first(sys.argv[1:]))
     except (SetupError, DunningError) as error:
         print(f"dunning: {error}", file=sys.stderr)
         sys.exit(1)

@@ -15,7 +15,7 @@ from dunning.errors import SetupError
 from dunning.rules.fields import parse_instant
 from dunning.rules.inputs import Decision, Settlement
 from dunning.rules.times import parse_duration
-from dunning.schemas import SETTLEMENT_RISKS
+from dunning.schemas import SETTLEMENT_RISKS, Destination
 from workers.cli import output
 from workers.cli.connection import api_access
 
@@ -287,6 +287,25 @@ def resolve(flag: int, reason: Reason = None, actor: Actor = None) -> None:
     """Take a flag off the review queue."""
     with _api() as client:
         _print(client.resolve_flag(flag, **_by(actor, reason)))
+
+
+@lever
+def redeliver(
+    to: Annotated[Destination | None, typer.Argument(help="Only to this.")] = None,
+    subscription: Annotated[str | None, typer.Option(help="Only for this one.")] = None,
+    reason: Reason = None,
+    actor: Actor = None,
+) -> None:
+    """Send now what waits for a receiver, the mail server or Stripe."""
+    with _api() as client:
+        _print(client.redeliver(to, subscription_id=subscription, **_by(actor, reason)))
+
+
+@lever
+def skip(event: str, reason: Reason = None, actor: Actor = None) -> None:
+    """Give up on an event that the receiver refuses."""
+    with _api() as client:
+        _print(client.skip_event(event, **_by(actor, reason)), "Skipped.")
 
 
 @lever

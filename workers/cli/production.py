@@ -47,9 +47,26 @@ def worker(
 
 
 @app.command(rich_help_panel=_PANEL)
-def doctor(data: DevData = None) -> None:
+def doctor(
+    data: DevData = None,
+    mail_to: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Send a sample mail to this address.")
+    ] = None,
+    alert: Annotated[bool, typer.Option("--alert", help="Send a sample alert.")] = False,
+) -> None:
     """Check the settings and everything they point to, and say how to mend what is wrong."""
     from workers import doctor
 
-    if not asyncio.run(doctor.examine(settings_for(data))):
+    asked = doctor.Asked(mail_to=mail_to, alert=alert, dev=data is not None)
+    if not asyncio.run(doctor.examine(settings_for(data), asked)):
         raise typer.Exit(1)
+
+
+@app.command(rich_help_panel=_PANEL)
+def codec(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="Its port, on loopback.")] = 8081,
+) -> None:
+    """Let Temporal UI on this machine read encrypted payloads."""
+    from workers import codec_server, process
+
+    process.run(codec_server.serve_codec(load_settings(), port))

@@ -100,8 +100,14 @@ def show(subscription: str, as_json: output.AsJson = False) -> None:
 
 
 def _why(item: QueueItem) -> str:
-    unknown = item.kind == "unknown_attempt"
-    return f"{item.why} Settle it with `dunning settle {item.attempt_id}`." if unknown else item.why
+    advice = {
+        "unknown_attempt": f"Settle it with `dunning settle {item.attempt_id}`.",
+        "event_refused": f"Use `dunning redeliver`, or `dunning skip {item.event_id}`.",
+        "benefits_refused": "Use `dunning redeliver`.",
+        "mail_refused": "Use `dunning redeliver`.",
+        "receiver_gone": "Use `dunning redeliver`.",
+    }
+    return f"{item.why} {advice.get(item.kind, '')}".strip()
 
 
 @app.command(rich_help_panel=_PANEL)

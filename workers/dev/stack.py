@@ -137,7 +137,7 @@ async def running_stack(
         database = await enter(database_of(settings))
         await migrate(database)
         address = f"{HOST}:{temporal_port}"
-        client = await connect(address)
+        client = await connect(address, key=settings.payload_key)
         await schedule_retention(client, settings.task_queue)
         mailbox = None if settings.smtp_url else Mailbox(folder / "mail")
         tasks = [

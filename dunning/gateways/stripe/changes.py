@@ -7,11 +7,11 @@ from dunning.gateways.stripe.differences import Kinds, seen_of
 from dunning.gateways.stripe.fetch import View
 from dunning.rules import inputs
 from dunning.rules.machine import absorb
+from dunning.rules.redelivery import BILLING
 from dunning.rules.state import Subscription
 from dunning.store import attempts, stripe_events, stripe_subscriptions
 from dunning.store.database import Connection
 from dunning.store.intake import Intake
-from dunning.store.outbox import BILLING
 from dunning.store.stripe_subscriptions import LastSeen
 
 

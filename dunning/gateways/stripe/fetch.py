@@ -43,10 +43,13 @@ async def payment_intents(api: StripeApi, invoice: Json) -> list[Json]:
     else:
         listed = await api.call("get", "/v1/invoice_payments", invoice=invoice["id"], limit=100)
         payments = sorted(listed["data"], key=lambda each: not each.get("is_default"))
+        # One may have been booked since the invoice was read, and is then not in its figures.
+        paid = sum(each.get("amount_paid") or 0 for each in payments)
+        all_booked = paid <= invoice.get("amount_paid", 0)
         references = [
             objects.dig(each, "payment", "payment_intent")
             for each in payments
-            if each.get("status") != "paid"
+            if not (each.get("status") == "paid" and all_booked)
         ]
     return [
         await api.get("payment_intents", id_)

@@ -14,7 +14,7 @@ from dunning.rules.fields import Code, Id, Instant, OptionalCode, Strict, Text, 
 from dunning.rules.money import minor_units
 from dunning.rules.state import Method
 from dunning.schemas import Reversal
-from dunning.store import customers, holds, invoices, queue, snapshots
+from dunning.store import customers, holds, invoices, queue, redelivery, snapshots
 from dunning.store.inbox import Origin
 from dunning.store.intake import Intake
 from dunning.web.console.login import SignedIn, form_of, go
@@ -41,6 +41,7 @@ class _Form(Strict):
     invoice_id: Id | None = None
     amount: Text = ""
     attempt_id: Id | None = None
+    event_id: Id | None = None
     outcome: inputs.Settlement | None = None
     decline_code: OptionalCode = None
     flag: RowId = 0
@@ -73,6 +74,10 @@ async def _do(services: Services, intake: Intake, form: _Form) -> None:
         await customers.erase(intake, state.customer_id or "")
     elif form.lever == "resolve":
         await queue.resolve(intake, form.flag)
+    elif form.lever == "redeliver":
+        await redelivery.redeliver(intake, None, form.id)
+    elif form.lever == "skip" and form.event_id:
+        await redelivery.skip_event(intake, form.event_id)
     elif form.lever == "update_card":
         await intake.card(form.id, Method(id=form.method))
     elif form.lever == "paid" and invoice_id:
@@ -121,7 +126,7 @@ async def act(who: SignedIn, request: Request, services: Wired, later: Backgroun
     if receipt.ignored and receipt.why:
         return await subscription_screen(services, who, form.id, receipt.why)
     here = f"/console/subscription?{urlencode({'id': form.id})}"
-    return go("/console/queue" if form.lever == "resolve" else here)
+    return go("/console/queue" if form.lever in {"resolve", "redeliver", "skip"} else here)
 
 
 class _HoldForm(Strict):
@@ -140,3 +145,14 @@ async def hold_or_release(
     work = holds.hold if form.lever == "hold" else holds.release
     await services.accept(work, later, origin=Origin(who.name, form.reason or None))
     return go("/console")
+
+
+@router.post("/redeliver")
+async def redeliver_everything(
+    who: SignedIn, request: Request, services: Wired, later: BackgroundTasks
+) -> Response:
+    await form_of(request)
+    await services.accept(
+        lambda intake: redelivery.redeliver(intake, None, None), later, origin=Origin(who.name)
+    )
+    return go("/console/queue")

@@ -11,7 +11,7 @@ from dunning import schemas
 from dunning.errors import NotFoundError
 from dunning.rules.fields import Id, Text
 from dunning.rules.report import summarize
-from dunning.store import customers, episodes, queue, reads
+from dunning.store import customers, destinations, episodes, queue, reads
 from dunning.store.signals import workflow_id
 from dunning.web.console.login import Operator, SignedIn
 from dunning.web.services import Services, Wired
@@ -57,7 +57,11 @@ async def episode_list(
 
 @router.get("/queue")
 async def review_queue(who: SignedIn, services: Wired) -> Response:
-    return screen(services, who, "queue", queue=await queue.waiting(services.database, 200))
+    items, troubles = (
+        await queue.waiting(services.database, 200),
+        await destinations.troubles(services.database),
+    )
+    return screen(services, who, "queue", queue=items, troubles=troubles)
 
 
 @router.get("/subscription")

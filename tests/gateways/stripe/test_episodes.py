@@ -6,6 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from dunning.gateways.stripe.api import StripeApi
+from dunning.gateways.stripe.fetch import is_being_paid
+from dunning.settings import Settings
 from tests.gateways.stripe.conftest import Billing, both_shapes
 from tests.support.stripe import API_KEY, CLIENT_SECRET
 from tests.support.waiting import until
@@ -248,6 +251,16 @@ async def test_a_payment_that_we_have_not_heard_of_stops_mail_and_the_ending(
     await inbox.nth(1)
     assert inbox.titles == ["Thank you, your payment arrived"]
     assert subscription["status"] == "active"
+
+
+@both_shapes
+async def test_a_debit_that_lands_between_two_reads_is_not_taken_for_a_debt(stripe):
+    invoice = stripe.renew(stripe.subscribe("sub_1", "pm_expired_card"))
+    stripe.pay(invoice, {"payment_method": "pm_debit"})
+    async with StripeApi(Settings(**stripe.settings)) as api:
+        as_read = await api.get("invoices", invoice["id"])
+        stripe.settle(invoice, "pm_debit")
+        assert await is_being_paid(api, as_read)
 
 
 async def test_a_blocked_card_ends_once_stripe_confirms_the_debt(billing):

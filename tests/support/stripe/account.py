@@ -142,6 +142,7 @@ class Account:
             "customer": subscription["customer"],
             "status": "open",
             "amount_due": amount,
+            "amount_paid": 0,
             "amount_remaining": amount,
             "currency": "usd",
             "attempted": True,
@@ -191,7 +192,7 @@ class Account:
     def close(self, invoice, status, event):
         invoice["status"] = status
         if status == "paid":
-            invoice["amount_remaining"] = 0
+            invoice.update(amount_paid=invoice["amount_due"], amount_remaining=0)
         if status != "uncollectible":
             invoice.pop("status_details", None)
         self.emit(event, invoice)

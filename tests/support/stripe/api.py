@@ -230,6 +230,7 @@ class Stripe(Account):
             {
                 "invoice": intent["invoice"],
                 "is_default": True,
+                "amount_paid": intent["amount"] if intent["status"] == "succeeded" else None,
                 "status": statuses.get(intent["status"], "open"),
                 "payment": {"type": "payment_intent", "payment_intent": intent["id"]},
             }

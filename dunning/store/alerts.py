@@ -1,0 +1,89 @@
+"""What is worth an alert, and what has been told. Any process may take the next turn."""
+
+from datetime import datetime, timedelta
+
+from dunning.rules.alerts import PATIENCE, Condition, Told, Waiting, inert
+from dunning.rules.redelivery import NAMES
+from dunning.rules.times import roughly, when
+from dunning.store import destinations, holds, queue, relay
+from dunning.store.database import Database
+
+# Long enough for slow services to take the message.
+_TURN = timedelta(minutes=3)
+
+# Each with a query for its start, what it says then, and what it says when it is over.
+_LATE = {
+    "inbox": (
+        "SELECT min(accepted_at) FROM inputs"
+        " WHERE applied_at IS NULL AND subscription_id IS NOT NULL",
+        "Inputs have waited {} for a worker. Check that one runs and reaches Temporal.",
+        "Inputs are applied again.",
+    ),
+    "gateway": (
+        "SELECT min(first_sent_at) FROM attempts WHERE status = 'open' AND NOT acknowledged",
+        "The gateway has not said for {} what became of a charge. Never charge it by hand.",
+        "No charge is unknown any more.",
+    ),
+    "stripe_events": (
+        "SELECT min(received_at) FROM stripe_events WHERE check_at IS NOT NULL",
+        "Events from Stripe have been unread for {}. Check the key.",
+        "Events from Stripe are read again.",
+    ),
+}
+
+
+async def claim_turn(database: Database) -> tuple[Told, datetime] | None:
+    async with database.connection() as db:
+        row = await db.fetchrow(
+            "UPDATE alerts SET check_at = now() + $1 WHERE check_at <= now() RETURNING told, now()",
+            _TURN,
+        )
+    return (Told.model_validate_json(row["told"]), row["now"]) if row else None
+
+
+async def end_turn(database: Database, told: Told, next_in: timedelta) -> None:
+    async with database.connection() as db:
+        await db.execute(
+            "UPDATE alerts SET told = $1, check_at = now() + $2", told.model_dump_json(), next_in
+        )
+
+
+async def conditions(database: Database, now: datetime, told: Told) -> list[Condition]:
+    found = []
+
+    def add(key: str, text: str, when_over: str) -> None:
+        found.append(Condition(key=key, text=text, when_over=when_over))
+
+    if (hold := await holds.status(database)).since:
+        why = f" ({inert(hold.reason, 200)})" if hold.reason else ""
+        text = (
+            f"The service is on hold since {when(hold.since)}, by {inert(hold.actor or '')}{why}."
+        )
+        add("hold", f"{text} Nothing is charged, mailed or ended.", "The hold was released.")
+    oldest = await relay.oldest_overdue(database)
+    if oldest and (late := timedelta(seconds=oldest[1])) > PATIENCE:
+        text = f"Timers are overdue. The oldest, of {inert(oldest[0])}, is {roughly(late)} late."
+        add("timers", f"{text} Check that a worker runs.", "No timer is overdue any more.")
+    async with database.connection() as db:
+        for key, (query, text, when_over) in _LATE.items():
+            if (late := now - (await db.fetchval(query) or now)) > PATIENCE:
+                add(key, text.format(roughly(late)), when_over)
+    for trouble in await destinations.troubles(database):
+        key = trouble.lane
+        # One that fails on and off is not told anew each time.
+        if trouble.gone or trouble.failing_for > PATIENCE or key in told.conditions:
+            text = f"{trouble.describe(inert)} Once it is mended, run dunning redeliver."
+            add(key, text, f"Nothing is held up by {NAMES[trouble.lane]} any more.")
+    return found
+
+
+async def waiting(database: Database) -> list[Waiting]:
+    async with database.connection() as db:
+        rows = await db.fetch(
+            f"""
+            SELECT kind, count(*), max(line) AS newest,
+                   (array_agg(subscription_id ORDER BY line DESC))[:3] AS examples
+            FROM ({queue.ITEMS}) AS items GROUP BY kind ORDER BY kind
+            """  # noqa: S608 - a constant
+        )
+    return [Waiting(**row) for row in rows]

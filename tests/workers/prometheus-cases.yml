@@ -1,0 +1,28 @@
+rule_files: [../../examples/prometheus-rules.yml]
+tests:
+  - interval: 10m
+    input_series:
+      - { series: 'up{job="dunning"}', values: 1x300 }
+      # Two an hour for two days, then a hundred in ten minutes.
+      - { series: 'dunning_episodes{outcome="canceled"}', values: 0+0.33x288 200x6 }
+    alert_rule_test:
+      - { eval_time: 47h, alertname: DunningCancellationsRising }
+      - eval_time: 48h20m
+        alertname: DunningCancellationsRising
+        exp_alerts:
+          - exp_labels: { severity: critical, outcome: canceled }
+            exp_annotations:
+              summary: Far more subscriptions are canceled than usual.
+              description: Often a processor that declines everything. Run dunning hold until it is mended.
+  - interval: 1m
+    input_series:
+      - { series: 'up{job="dunning"}', values: 1x10 0x10 }
+    alert_rule_test:
+      - { eval_time: 12m, alertname: DunningUnreachable }
+      - eval_time: 19m
+        alertname: DunningUnreachable
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: The API or its Postgres cannot be reached.
+              description: Inputs are being refused. Run dunning doctor.

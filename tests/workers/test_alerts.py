@@ -1,0 +1,169 @@
+"""Alerts, through Apprise to a real HTTP receiver and a real mail server."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from fastapi import FastAPI, Request, Response
+
+from dunning.errors import SetupError
+from dunning.rules.alerts import Condition, Told, Waiting, inert, next_alert
+from dunning.webhooks.alerts import AlertSender
+from tests.support.processes import environment, run_dunning
+from tests.support.service import Driver
+from tests.support.smtp import text
+from tests.support.waiting import until
+from workers import monitor
+from workers.monitor import Monitor
+from workers.server import listen, serving
+
+
+class Chat:
+    def __init__(self, port):
+        self.url, self.messages, self.down = f"json://127.0.0.1:{port}/hook", [], False
+
+    async def receive(self, request: Request):
+        if not self.down:
+            self.messages.append(await request.json())
+        return Response(status_code=500 if self.down else 200)
+
+
+@pytest.fixture
+async def chat():
+    app, listener = FastAPI(), listen("127.0.0.1", 0)
+    running = Chat(listener.getsockname()[1])
+    app.post("/hook")(running.receive)
+    async with serving(app, listener):
+        yield running
+
+
+def play(minutes, trouble):
+    """The messages of so many minutes, in each of which `trouble` gives conditions and a queue."""
+    told, sent, start = Told(), [], datetime(2026, 5, 1, tzinfo=UTC)
+    for minute in range(minutes):
+        alert, told = next_alert(told, *trouble(minute), start + timedelta(minutes=minute))
+        sent += [(minute, alert)] if alert else []
+    return sent
+
+
+def items(kind, count):
+    return Waiting(kind=kind, count=count, newest=count, examples=["sub_1"])
+
+
+def test_a_days_outage_that_keeps_filling_the_queue_makes_a_few_messages():
+    down = [Condition(key="gateway", text="It is down.", when_over="It is back.")]
+
+    def trouble(minute):
+        return (down, [items("unknown_attempt", 7 * minute + 1)]) if minute < 1440 else ([], [])
+
+    sent = play(3000, trouble)
+    assert [minute for minute, _ in sent] == [0, 5, 35, 155, 515, 875, 1235, 1440]
+    assert "8,646 unknown attempt: sub_1 and more" in sent[-2][1].body
+    assert (sent[-1][1].body, sent[-1][1].good_news) == ("It is back.", True)
+
+
+def test_a_new_kind_is_told_at_once_and_a_neglected_queue_daily():
+    def trouble(minute):
+        return [], [
+            items("no_address", min(minute, 200) + 1),
+            *[items("refund", 1)] * (minute > 210),
+        ]
+
+    assert [minute for minute, _ in play(3200, trouble)] == [0, 5, 35, 155, 211, 1651, 3091]
+
+
+def test_an_item_that_comes_and_goes_does_not_flood():
+    def trouble(minute):
+        return [], [items("event_refused", minute + 1)] * (minute % 2)
+
+    assert len(play(1440, trouble)) < 9
+
+
+@pytest.mark.parametrize(
+    "given",
+    ["<!channel>", "@everyone", "[a](https://b.example)", "www.b.example", "_a_ *b* `c`\n#"],
+)
+def test_outside_text_is_no_markup_link_or_mention(given):
+    assert not set(inert(given)) & set("<>@[]/*`_#\n.")
+    assert inert("sub_1-Müller (v2.1): down.") == "sub_1-Müller (v2.1): down."
+
+
+async def look(service, *watchers):
+    await service.sql("UPDATE alerts SET check_at = now()")
+    for watcher in watchers:
+        await watcher.check()
+
+
+async def test_each_trouble_is_told_once_by_one_of_several_processes(service, chat, inbox):
+    mail = f"mailto://127.0.0.1:{inbox.port}?from=dunning@example.com&to=ops@example.com"
+    watchers = [Monitor(service.database, AlertSender([chat.url, mail], "Staging")) for _ in "ab"]
+    await look(service, *watchers)
+    assert chat.messages == []
+
+    service.merchant.down = {"benefits"}
+    hostile = Driver(service.client)
+    hostile.id = "<b>@channel</b>"
+    await hostile.fail(decline_code="lost_card")
+    await service.client.mark_paid("in_1")
+    await service.fail(invoice_id="in_2")
+    await until(lambda: service.sql("SELECT FROM deliveries HAVING count(failing_since) = 2"))
+    await service.stop_worker()
+    await service.client.hold(actor="ops", reason="<!here> look")
+    await service.sql("UPDATE subscriptions SET wake_at = wake_at - interval '3 days'")
+    for table in ("deliveries", "destinations"):
+        await service.sql(f"UPDATE {table} SET failing_since = failing_since - interval '1 hour'")
+    for _ in range(3):
+        await look(service, *watchers)
+
+    [message] = chat.messages
+    assert message["title"] == "dunning (Staging): 3 problems and 1 queued item"
+    for said in ("on hold", "Timers are overdue", "benefits receiver has accepted nothing for 1h"):
+        assert said in message["message"]
+    assert "1 refund: %3Cb%3E%40channel" in message["message"]
+    assert "<!here>" not in message["message"]
+    assert inbox.recipients == ["ops@example.com"]
+    assert "<b>" not in text(inbox.messages[0])
+
+    await service.client.release()
+    await look(service, *watchers)
+    assert "The hold was released." in chat.messages[1]["message"]
+
+
+async def test_an_alert_that_is_not_taken_is_sent_again(service, chat):
+    watcher, chat.down = Monitor(service.database, AlertSender([chat.url], None)), True
+    await service.client.hold()
+    await look(service, watcher)
+    chat.down = False
+    await look(service, watcher)
+    assert len(chat.messages) == 1
+
+
+async def test_the_api_alone_tells_that_no_worker_runs(start_service, chat, monkeypatch):
+    monkeypatch.setattr(monitor, "CHECK_EVERY", timedelta(seconds=0.2))
+    service = await start_service(worker=False, alert_url=chat.url)
+    await service.client.report_failure(**service.failure())
+    await service.sql("UPDATE inputs SET accepted_at = now() - interval '10 minutes'")
+    await until(lambda: chat.messages)
+    assert "Inputs have waited 10m for a worker" in chat.messages[0]["message"]
+
+
+async def test_postgres_being_away_is_told_once(start_service, chat, monkeypatch):
+    monkeypatch.setattr(monitor, "PATIENCE", timedelta(0))
+    service = await start_service(worker=False)
+    watcher = Monitor(service.database, AlertSender([chat.url], None))
+    async with service.database.connection() as db:
+        await db.execute("SET default_transaction_read_only = on")
+    for _ in range(3):
+        await watcher.check()
+    assert [each["title"] for each in chat.messages] == [
+        "dunning: Postgres is away",
+        "dunning: Postgres is back",
+    ]
+
+
+async def test_the_doctor_sends_a_sample_and_a_bad_address_is_not_quoted(chat):
+    done = await run_dunning("doctor", "--alert", env=environment({"alert_url": chat.url}))
+    assert "A sample was sent" in done.stdout
+    assert len(chat.messages) == 1
+    with pytest.raises(SetupError, match="address 2") as raised:
+        AlertSender([chat.url, "slak://secret"], None)
+    assert "secret" not in str(raised.value)

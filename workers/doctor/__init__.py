@@ -1,0 +1,61 @@
+"""`dunning doctor`: each check says what it found, or how to mend it."""
+
+import asyncio
+from collections.abc import Awaitable
+
+from dunning.errors import SetupError
+from dunning.settings import Settings, environment_advice
+from workers.cli import output
+from workers.doctor import gateway, messages, stores
+from workers.doctor.verdicts import AdviceError, Asked
+
+__all__ = ["Asked", "examine"]
+
+_PATIENCE_SECONDS = 30
+# A server may scan a message for minutes before it acknowledges it.
+_PATIENCE_FOR_A_MAIL_SECONDS = 600
+
+
+async def _variables() -> str:
+    if advice := environment_advice():
+        raise AdviceError("; ".join(advice))
+    return "Every variable is known."
+
+
+async def _policies(settings: Settings) -> str:
+    default = settings.load_policies().choose(None)
+    return f"The default is {default.name}, whose last step is {default.on_exhausted}."
+
+
+async def _verdict(check: Awaitable[str], patience: int) -> tuple[str, str]:
+    try:
+        async with asyncio.timeout(patience):
+            return "ok", await check
+    except AdviceError as advice:
+        return "note", str(advice)
+    except SetupError as error:
+        return "FAIL", str(error)
+    except TimeoutError:
+        return "FAIL", f"no answer in {patience} seconds; check its address"
+
+
+async def examine(settings: Settings, asked: Asked) -> bool:
+    checks = {
+        "Settings": _variables(),
+        "Postgres": stores.postgres(settings),
+        "Temporal": stores.namespace(settings),
+        "Episodes": stores.episodes(settings),
+        "Policies": _policies(settings),
+        "Mail": messages.mail(settings, asked),
+        "Alerts": messages.alerts(settings, asked),
+        "Gateway": gateway.gateway(settings),
+    }
+    if settings.gateway == "stripe":
+        checks["Webhook"] = gateway.stripe_webhook(settings)
+    patience = {"Mail": _PATIENCE_FOR_A_MAIL_SECONDS} if asked.mail_to else {}
+    verdicts = await asyncio.gather(
+        *(_verdict(check, patience.get(name, _PATIENCE_SECONDS)) for name, check in checks.items())
+    )
+    rows = [(name, *verdict) for name, verdict in zip(checks, verdicts, strict=True)]
+    output.console().print(output.table(["Check", "Result", "Details"], rows))
+    return all(result != "FAIL" for result, _ in verdicts)
