@@ -8,7 +8,7 @@ from datetime import timedelta
 from temporalio import workflow
 
 from activities.delivery import Delivered, Delivery
-from dunning.rules.redelivery import BILLING
+from dunning.rules.redelivery import BILLING, LONGEST_GAPS
 from dunning.store.snapshots import Snapshot
 from workflows import temporal_ui
 from workflows.external import TIME_FOR_A_CALL, start_external, stop_external
@@ -62,7 +62,7 @@ class Deliveries:
                     _ACTIVITIES[destination],
                     Delivery(subscription_id=state.id),
                     destination,
-                    _LONGEST_GAP,
+                    min(LONGEST_GAPS[destination], _LONGEST_GAP),
                     _TIME_FOR_MAIL if destination == "mail" else TIME_FOR_A_CALL,
                     result_type=Delivered,
                     summary=temporal_ui.delivery_label(destination, state),

@@ -1,6 +1,7 @@
 """Sending a subscription's waiting notice, if it is still true."""
 
 import logging
+from datetime import timedelta
 from email.errors import MessageError
 from email.message import EmailMessage
 from hashlib import sha256
@@ -22,7 +23,7 @@ from dunning.store.snapshots import Snapshot
 log = logging.getLogger(__name__)
 
 # A message that was never acknowledged may have been delivered all the same.
-MAX_COPIES = 2
+MAX_COPIES, GAP_BETWEEN_COPIES = 2, timedelta(minutes=10)
 
 
 class _OvertakenError(Exception):
@@ -66,7 +67,7 @@ class MailSender:
                 await notices.close(self._database, subscription_id, notice, "dropped", why)
         if chosen:
             try:
-                outcome, what = await self._send(chosen, snapshot)
+                outcome, what = await self._send(chosen, snapshot, outbox)
             except _OvertakenError:
                 return
             why = f"The {chosen.kind} mail {what}."
@@ -77,7 +78,9 @@ class MailSender:
             outbox.reached = outcome == "sent"
         outbox.sent = outbox.wanted
 
-    async def _send(self, notice: Waiting, snapshot: Snapshot) -> tuple[Outcome, str]:
+    async def _send(
+        self, notice: Waiting, snapshot: Snapshot, outbox: Outbox
+    ) -> tuple[Outcome, str]:
         state = snapshot.state
         if notice.kind == "renewal" and not self._renewal_reminders:
             return "dropped", "was not sent: DUNNING_RENEWAL_REMINDERS is off"
@@ -96,23 +99,26 @@ class MailSender:
         except (ValueError, IndexError, MessageError):
             return "refused", "was not sent: the address is not usable"
         try:
-            await self._hand_over(message, to, notice, snapshot)
+            await self._hand_over(message, to, notice, snapshot, outbox)
         except BadAddressError as error:
             return "refused", f"was not sent: {error}"
         return "sent", "was sent"
 
     async def _hand_over(
-        self, message: EmailMessage, to: str, notice: Waiting, snapshot: Snapshot
+        self, message: EmailMessage, to: str, notice: Waiting, snapshot: Snapshot, outbox: Outbox
     ) -> None:
         database, subscription_id = self._database, snapshot.state.id
 
         async def last_check() -> None:
             if not await notices.count_copy(database, subscription_id, notice, snapshot.version):
                 raise _OvertakenError
+            if notice.copies + 1 < MAX_COPIES:
+                outbox.least_gap = GAP_BETWEEN_COPIES
 
         try:
             await self._mailer.send(message, to, last_check)
         except NotAcceptedError:
+            outbox.least_gap = timedelta(0)
             await notices.uncount_copy(database, subscription_id, notice)
             raise
 

@@ -42,8 +42,19 @@ class _Session(aiosmtplib.SMTP):
     patience: asyncio.Timeout
 
     async def data(self, message: str | bytes, /, **_: Any) -> aiosmtplib.SMTPResponse:
-        await self.last_check()
-        self.patience.reschedule(asyncio.get_running_loop().time() + ACKNOWLEDGEMENT_SECONDS)
+        """The message leaves only after the server's 354, so a failure before that is no copy."""
+        assert self.protocol is not None
+        read = self.protocol.read_response
+
+        async def read_and_check(timeout: float | None = None) -> aiosmtplib.SMTPResponse:  # noqa: ASYNC109
+            response = await read(timeout)
+            if response.code == aiosmtplib.SMTPStatus.start_input:
+                await self.last_check()
+                now = asyncio.get_running_loop().time()
+                self.patience.reschedule(now + ACKNOWLEDGEMENT_SECONDS)
+            return response
+
+        self.protocol.read_response = read_and_check  # type: ignore[method-assign]
         return await super().data(message)
 
 

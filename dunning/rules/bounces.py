@@ -16,12 +16,13 @@ _VAGUE = {None, "5.0.0", "5.1.0", "5.5.0", "5.5.2", "5.5.4", "5.4.4"}
 # Postfix and Exim judge the sender only once they have been given the recipient.
 _ABOUT_US = re.compile(
     r"sender|\bfrom\b|\bhelo\b|client host|authenticat|relay(?! recipient)|verif|sandbox|spam"
-    r"|block|quota|limit"
+    r"|block|quota|limit|\byour?\b|credential|login|\b(r?dns|ptr|spf|dkim|dmarc|ip)\b"
 )
 _ABOUT_THEM = re.compile(
     r"unknown|no such|not found|not exist|n't exist|unroute?able|invalid|malformed|disabled"
     r"|no mailbox|mailbox (is )?(unavailable|full)|fully.qualified|bad (recipient|address)|syntax"
 )
+_THEM = re.compile(r"user|recipient|mailbox|address|domain|account|alias")
 
 
 def enhanced_code(text: str) -> str | None:
@@ -43,4 +44,5 @@ def is_recipients_fault(code: int, text: str, *, at_recipient: bool) -> bool:
     # Exchange Online's answer for an address that is not in the directory.
     if enhanced in _BAD_MAILBOX or (enhanced == "5.4.1" and "recipient address" in words):
         return True
-    return enhanced in _VAGUE and bool(_ABOUT_THEM.search(words)) and not _ABOUT_US.search(words)
+    theirs = _ABOUT_THEM.search(words) and (_THEM.search(words) or "@" in text)
+    return enhanced in _VAGUE and bool(theirs) and not _ABOUT_US.search(words)

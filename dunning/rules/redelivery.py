@@ -29,7 +29,6 @@ REFUSAL_FLAGS: dict[str, FlagKind] = {
     "events": "event_refused",
     "mail": "mail_refused",
 }
-REFUSALS_BEFORE_FLAG = 8
 # A destination that refuses everything has one fault, which needs no flag for each subscription.
 FLAGS_IN_AN_OUTAGE = 10
 # After a shorter outage, every message that waits is soon due anyway.
@@ -41,6 +40,11 @@ _WAIT_AFTER_429 = timedelta(seconds=10)
 
 def next_gap(destination: str, failing_for: timedelta) -> timedelta:
     return min(max(failing_for / 2, _SHORTEST_GAP), LONGEST_GAPS[destination])
+
+
+def is_stuck(refusals: int, failing_for: timedelta, *, alone: bool) -> bool:
+    """Whether a person should look at one message. `alone` if others are being accepted."""
+    return refusals >= 8 or (alone and failing_for >= timedelta(minutes=30))
 
 
 def is_refusal(status: int) -> bool:

@@ -63,7 +63,7 @@ def mistakes(settings: Iterable[str]) -> list[str]:
             found.append(
                 f"{name} is no setting" + (f" (did you mean {nearest}?)" if nearest else "")
             )
-    with suppress(SetupError):
+    with suppress(SetupError, OSError):
         in_file = _read(Path(".env")) if Path(".env").is_file() else {}
         unread = [name for name in known if in_file.get(name) and not os.environ.get(name)]
         if unread:

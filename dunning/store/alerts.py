@@ -35,7 +35,8 @@ _LATE = {
 async def claim_turn(database: Database) -> tuple[Told, datetime] | None:
     async with database.connection() as db:
         row = await db.fetchrow(
-            "UPDATE alerts SET check_at = now() + $1 WHERE check_at <= now() RETURNING told, now()",
+            "UPDATE dunning_alerts SET check_at = now() + $1 WHERE check_at <= now()"
+            " RETURNING told, now()",
             _TURN,
         )
     return (Told.model_validate_json(row["told"]), row["now"]) if row else None
@@ -44,7 +45,9 @@ async def claim_turn(database: Database) -> tuple[Told, datetime] | None:
 async def end_turn(database: Database, told: Told, next_in: timedelta) -> None:
     async with database.connection() as db:
         await db.execute(
-            "UPDATE alerts SET told = $1, check_at = now() + $2", told.model_dump_json(), next_in
+            "UPDATE dunning_alerts SET told = $1, check_at = now() + $2",
+            told.model_dump_json(),
+            next_in,
         )
 
 

@@ -22,7 +22,7 @@ _WAKE_SECONDS = 600
 TROUBLES = """
 SELECT lane, error, coalesce(not_before = 'infinity', false) AS gone, waiting,
        now() - greatest(d.failing_since, oldest) AS failing_for
-FROM destinations AS d, LATERAL (
+FROM dunning_destinations AS d, LATERAL (
     SELECT count(*) AS waiting, min(failing_since) AS oldest FROM deliveries
     WHERE lane = d.lane AND sent < wanted) AS backlog
 WHERE d.failing_since IS NOT NULL AND (oldest IS NOT NULL OR not_before = 'infinity')
@@ -52,7 +52,11 @@ async def troubles(database: Database) -> list[Trouble]:
 
 
 async def note_failure(
-    database: Database, subscription_id: str, destination: str, error: NoAnswerError | None
+    database: Database,
+    subscription_id: str,
+    destination: str,
+    error: NoAnswerError | None,
+    least_gap: timedelta,
 ) -> timedelta | None:
     """Returns the wait before the next try, or None if the receiver is gone.
 
@@ -60,21 +64,28 @@ async def note_failure(
     """
     said = error if isinstance(error, NotAcceptedError) else NotAcceptedError("")
     async with database.transaction() as db:
-        [(now, outage_since, gone, asked_until)] = await db.fetch(
+        [(now, outage_since, recovered_at, gone, asked_until)] = await db.fetch(
             """
-            UPDATE destinations SET
-                failing_since = coalesce(failing_since, CASE WHEN $2::text > '' THEN now() END),
+            UPDATE dunning_destinations SET
+                -- A message that was failing while others were accepted shows no outage.
+                failing_since = coalesce(failing_since, CASE
+                    WHEN address = $4 OR $2::text > '' AND NOT EXISTS (
+                        SELECT FROM deliveries AS own WHERE subscription_id = $5 AND lane = $1
+                            AND own.failing_since < recovered_at)
+                    THEN now() END),
                 error = coalesce($2, error),
                 -- During a deploy, an old worker may still be calling the old address.
                 not_before = CASE WHEN address = $4 THEN 'infinity'
                     ELSE greatest(not_before, now() + $3) END
             WHERE lane = $1
-            RETURNING now(), failing_since, not_before = 'infinity', nullif(not_before, 'infinity')
+            RETURNING now(), failing_since, recovered_at,
+                not_before = 'infinity', nullif(not_before, 'infinity')
             """,
             destination,
             str(error) if error else None,
             said.wait,
             said.gone,
+            subscription_id,
         )
         key = (subscription_id, destination)
         [(since, refusals, flagged)] = await db.fetch(
@@ -91,7 +102,7 @@ async def note_failure(
         )
         gap = redelivery.next_gap(destination, now - since) if error else timedelta(seconds=1)
         # Spread out, so that all who waited for a receiver do not come back in the same instant.
-        gap = max(gap, (asked_until or now) - now) * uniform(1, 1.1)  # noqa: S311
+        gap = max(gap, least_gap, (asked_until or now) - now) * uniform(1, 1.1)  # noqa: S311
         await db.execute(
             "UPDATE deliveries SET retry_at = coalesce(now() + $3, 'infinity')"
             " WHERE subscription_id = $1 AND lane = $2",
@@ -102,11 +113,12 @@ async def note_failure(
         if gone and said.gone and not await _flags(db, destination, "receiver_gone"):
             why = f"{name} answered 410 Gone, so it gets no more calls for any subscription."
             await _flag(db, key, "receiver_gone", f"{why} Mend it, then send everything again.")
-        elif said.refused and refusals >= redelivery.REFUSALS_BEFORE_FLAG and not flagged:
-            kind = REFUSAL_FLAGS[destination]
-            takes_others = outage_since > since
-            if takes_others or await _flags(db, destination, kind) < redelivery.FLAGS_IN_AN_OUTAGE:
-                why = f"{name} has refused a message {refusals} times ({error})."
+        elif error and not flagged and (kind := REFUSAL_FLAGS.get(destination)):
+            alone = outage_since is None and recovered_at is not None and recovered_at > since
+            if redelivery.is_stuck(refusals, now - since, alone=alone) and (
+                alone or await _flags(db, destination, kind) < redelivery.FLAGS_IN_AN_OUTAGE
+            ):
+                why = f"{name} has not taken a message for {roughly(now - since)} ({error})."
                 await _flag(db, key, kind, f"{why} It is still tried, and later ones wait for it.")
     return None if gone else gap
 
@@ -177,7 +189,7 @@ async def note_success(database: Database, destination: str) -> None:
     async with database.transaction() as db:
         row = await db.fetchrow(
             """
-            SELECT failing_since, now() FROM destinations WHERE lane = $1
+            SELECT failing_since, now() FROM dunning_destinations WHERE lane = $1
                 AND failing_since IS NOT NULL AND coalesce(not_before < now(), true)
             FOR NO KEY UPDATE
             """,
@@ -185,8 +197,11 @@ async def note_success(database: Database, destination: str) -> None:
         )
         if row is None:
             return
-        clear = "UPDATE destinations SET failing_since = NULL, error = NULL WHERE lane = $1"
-        await db.execute(clear, destination)
+        await db.execute(
+            "UPDATE dunning_destinations SET failing_since = NULL, recovered_at = now()"
+            " WHERE lane = $1",
+            destination,
+        )
         if row["now"] - row["failing_since"] > redelivery.LONG_OUTAGE:
             await wake(db, [destination], outage_since=row["failing_since"])
 
@@ -195,7 +210,7 @@ async def note_address(database: Database, destination: str, address: str) -> No
     """A receiver at a new address owes nothing to what the old one said."""
     async with database.transaction() as db:
         if await db.fetchval(
-            "UPDATE destinations SET address = $2"
+            "UPDATE dunning_destinations SET address = $2"
             " WHERE lane = $1 AND address IS DISTINCT FROM $2 RETURNING true",
             destination,
             address,
@@ -208,8 +223,9 @@ async def reopen(db: Connection, destinations: list[str]) -> None:
     """Forget that these asked for no calls."""
     await db.execute(
         """
-        UPDATE destinations SET not_before = NULL WHERE lane = ANY (ARRAY(
-            SELECT lane FROM destinations WHERE lane = ANY ($1) ORDER BY lane FOR NO KEY UPDATE))
+        UPDATE dunning_destinations SET not_before = NULL WHERE lane = ANY (ARRAY(
+            SELECT lane FROM dunning_destinations WHERE lane = ANY ($1)
+            ORDER BY lane FOR NO KEY UPDATE))
         """,
         destinations,
     )

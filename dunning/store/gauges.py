@@ -20,6 +20,7 @@ _LABELS = {
     "kind": get_args(FlagKind),
     "lane": tuple(LONGEST_GAPS),
 }
+_COUNTS = "SELECT outcome, sum(count) FROM dunning_outcome_counts WHERE source = '{}' GROUP BY 1"
 # Each with its help, its label if it has one, and a query for (label, value) or (value).
 _GAUGES: dict[str, tuple[str, str | None, str]] = {
     "inbox_waiting": (
@@ -42,12 +43,12 @@ _GAUGES: dict[str, tuple[str, str | None, str]] = {
     "episodes": (
         "Episodes by outcome.",
         "outcome",
-        "SELECT outcome, sum(count) FROM outcome_counts WHERE source = 'episodes' GROUP BY 1",
+        _COUNTS.format("episodes"),
     ),
     "notices": (
         "Notices by what became of them.",
         "result",
-        "SELECT outcome, sum(count) FROM outcome_counts WHERE source = 'notices' GROUP BY 1",
+        _COUNTS.format("notices"),
     ),
     "destination_failing_seconds": (
         "How long a destination has accepted nothing, while something waits for it.",
@@ -104,10 +105,12 @@ async def add_up_counts(database: Database) -> None:
         await db.execute(
             """
             WITH changes AS (
-                DELETE FROM outcome_counts WHERE (source, outcome) IN (
-                    SELECT source, outcome FROM outcome_counts GROUP BY 1, 2 HAVING count(*) > 1)
+                DELETE FROM dunning_outcome_counts WHERE (source, outcome) IN (
+                    SELECT source, outcome FROM dunning_outcome_counts
+                    GROUP BY 1, 2 HAVING count(*) > 1)
                 RETURNING *)
-            INSERT INTO outcome_counts SELECT source, outcome, sum(count) FROM changes GROUP BY 1, 2
+            INSERT INTO dunning_outcome_counts
+            SELECT source, outcome, sum(count) FROM changes GROUP BY 1, 2
             """
         )
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 from importlib.resources import files
 from time import monotonic
 
@@ -66,6 +67,7 @@ async def _try(database: Database) -> list[str] | None:
             for name, sql in missing.items():
                 await db.execute(sql, timeout=_PATIENCE_SECONDS)
                 await db.execute("INSERT INTO dunning_migrations (name) VALUES ($1)", name)
+            await _copy_grants(db, _tables(missing))
     except (asyncpg.LockNotAvailableError, asyncpg.DeadlockDetectedError):
         return None
     except asyncpg.PostgresError as error:
@@ -152,16 +154,37 @@ async def require_migrated(database: Database) -> None:
         raise SetupError(f"the database {lacks}; run `dunning migrate`")
 
 
+def _tables(scripts: dict[str, str]) -> list[str]:
+    return re.findall(r"CREATE TABLE (\w+)", "".join(scripts.values()))
+
+
+async def _copy_grants(db: Connection, tables: list[str]) -> None:
+    """The service may run as another role, and must be able to use a new table from the start."""
+    grants = await db.fetch(
+        """
+        SELECT format('GRANT SELECT, INSERT, UPDATE, DELETE ON %I TO %s', name, grantee::regrole)
+        FROM pg_class, aclexplode(relacl), unnest($1::text[]) AS name
+        WHERE oid = to_regclass('inputs') AND privilege_type = 'INSERT'
+            AND grantee NOT IN (0, relowner)
+        """,
+        tables,
+    )
+    for (grant,) in grants:
+        await db.execute(grant)
+
+
 async def _require_access(db: Connection) -> None:
-    """The service may run as another role than the one that migrates."""
     grant = await db.fetchval(
         """
         SELECT format('GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA %s TO %I',
                       relnamespace::regnamespace, current_user)
-        FROM pg_class WHERE oid IN (to_regclass('dunning_migrations'), to_regclass('inputs'))
-            AND to_regclass('dunning_migrations') IS NOT NULL AND NOT has_table_privilege(
-                oid, CASE relname WHEN 'inputs' THEN 'INSERT' ELSE 'SELECT' END)
-        """
+        FROM pg_class, unnest('{SELECT,INSERT,UPDATE}'::text[]) AS privilege
+        WHERE relname = ANY ($1) AND NOT has_table_privilege(oid, privilege)
+            AND (relname <> 'dunning_migrations' OR privilege = 'SELECT')
+            AND relnamespace = (
+                SELECT relnamespace FROM pg_class WHERE oid = to_regclass('dunning_migrations'))
+        """,
+        ["dunning_migrations", *_tables(migrations())],
     )
     if grant:
         raise SetupError(f"this role may not use the tables; have their owner run `{grant}`")

@@ -40,6 +40,8 @@ class Outbox:
     held_at: int | None = None
     # The destination has taken something, and so is working.
     reached: bool = False
+    # After a failure, it is not tried again sooner than this.
+    least_gap: timedelta = timedelta(0)
     # Why it was not emptied, and when to try again. Without a time, the receiver is gone.
     error: NoAnswerError | None = None
     retry_in: timedelta | None = None
@@ -66,7 +68,8 @@ async def send_from(
     async with database.connection() as db:
         row = await db.fetchrow(
             """
-            UPDATE deliveries SET leased_until = now() + $3, retry_at = NULL FROM destinations AS d
+            UPDATE deliveries SET leased_until = now() + $3, retry_at = NULL
+            FROM dunning_destinations AS d
             WHERE subscription_id = $1 AND deliveries.lane = $2 AND d.lane = $2
                 AND coalesce(leased_until < now(), true) AND NOT (handed_over AND $4)
             RETURNING sent, wanted, leased_until, deliveries.failing_since IS NOT NULL AS failed,
@@ -93,7 +96,9 @@ async def send_from(
     if row["outage"] and outbox.reached:
         await destinations.note_success(database, destination)
     if waits or outbox.error:
-        outbox.retry_in = await destinations.note_failure(database, *key, outbox.error)
+        outbox.retry_in = await destinations.note_failure(
+            database, *key, outbox.error, outbox.least_gap
+        )
         outbox.held_at = None if outbox.retry_in else row["version"]
     return outbox
 

@@ -16,7 +16,7 @@ async def redeliver(intake: Intake, to: Destination | None, subscription_id: str
             raise NotFoundError(f"no subscription {subscription_id} is known")
         if await db.fetchval(
             """
-            SELECT true FROM destinations JOIN deliveries USING (lane)
+            SELECT true FROM dunning_destinations JOIN deliveries USING (lane)
             WHERE subscription_id = $2 AND lane = ANY ($1) AND sent < wanted AND not_before > now()
             """,
             chosen,

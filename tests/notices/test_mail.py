@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pytest
 
-from dunning.notices import smtp
+from dunning.notices import sender, smtp
 from dunning.store import outbox
 from tests.support.processes import environment, run_dunning
 from tests.support.service import Driver
@@ -136,7 +136,9 @@ async def test_a_fault_of_the_senders_account_keeps_the_notice(mailing, inbox, c
     inbox.data_reply = None
     await mailing.client.redeliver("mail")
     assert await until(lambda: mailing.values("mail")) == ["sent"]
-    await until(lambda: mailing.sql("SELECT FROM destinations HAVING count(failing_since) = 0"))
+    await until(
+        lambda: mailing.sql("SELECT FROM dunning_destinations HAVING count(failing_since) = 0")
+    )
     assert await mailing.queued() == []
 
 
@@ -159,11 +161,27 @@ async def test_a_slow_server_gets_one_copy_and_few_connections(mailing, inbox, m
 
 async def test_a_server_that_never_acknowledges_gets_two_copies(mailing, inbox, monkeypatch):
     monkeypatch.setattr(smtp, "ACKNOWLEDGEMENT_SECONDS", 0.5)
+    monkeypatch.setattr(sender, "GAP_BETWEEN_COPIES", timedelta(seconds=1))
     inbox.stalled = {"DATA"}
     await mailing.fail()
     assert await until(mailing.queued) == ["mail_unconfirmed"]
     assert len(inbox.messages) == 2
     assert inbox.messages[0]["Message-ID"] == inbox.messages[1]["Message-ID"]
+
+
+async def test_a_connection_that_drops_before_the_message_costs_no_copy(
+    mailing, inbox, monkeypatch
+):
+    drops = []
+
+    async def drop(session, _):
+        drops.append(session.transport.abort())
+
+    with monkeypatch.context() as broken:
+        broken.setattr("aiosmtpd.smtp.SMTP.smtp_DATA", drop)
+        await mailing.fail()
+        await until(lambda: len(drops) > 2)
+    assert await until(lambda: mailing.values("mail")) == ["sent"]
 
 
 async def test_a_payment_during_a_slow_conversation_stops_the_request(mailing, inbox):

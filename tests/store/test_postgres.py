@@ -153,7 +153,7 @@ async def test_a_password_that_breaks_the_url_is_not_quoted(servers, password):
     assert "hunter" not in str(raised.value)
 
 
-async def test_each_refusal_of_migrate_gives_the_command_that_mends_it(servers):
+async def test_each_refusal_of_migrate_gives_the_command_that_mends_it(servers, monkeypatch):
     owner = await servers.new_database("template0")
     role, url = await new_role(owner)
     done = await run_dunning("migrate", env=environment({"database_url": url}))
@@ -169,7 +169,11 @@ async def test_each_refusal_of_migrate_gives_the_command_that_mends_it(servers):
         with pytest.raises(SetupError, match="may not use the tables") as raised:
             await require_migrated(database)
         await run_sql(owner, str(raised.value).split("`")[1])
+        later = migrations() | {"9999_later": "CREATE TABLE dunning_later ()"}
+        monkeypatch.setattr(migrating, "migrations", lambda: later)
+        await migrated(owner)
         await require_migrated(database)
+        await run_sql(url, "DELETE FROM dunning_later")
 
 
 async def test_the_tables_live_beside_an_applications_own(servers, start_service):

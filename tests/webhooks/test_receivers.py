@@ -8,6 +8,7 @@ from fastapi import Response
 
 from dunning import DunningError
 from dunning.rules.redelivery import asked_wait, next_gap
+from dunning.store.destinations import troubles
 from tests.support.processes import cli
 from tests.support.service import Driver
 from tests.support.waiting import until
@@ -53,7 +54,7 @@ async def long_dead(service, receiver, activity):
     service.merchant.down = {receiver}
     await service.fail()
     await until(lambda: service.sql("SELECT FROM deliveries WHERE failing_since IS NOT NULL"))
-    for table in ("deliveries", "destinations"):
+    for table in ("deliveries", "dunning_destinations"):
         await service.sql(f"UPDATE {table} SET failing_since = failing_since - interval '1 day'")
     await waits_for(service, activity, 5 * HOUR)
     service.merchant.down = set()
@@ -155,6 +156,19 @@ async def test_an_event_that_is_always_refused_goes_to_the_queue(service, lever)
     await until(lambda: service.sql("SELECT FROM deliveries HAVING count(flag_id) = 0"))
     assert merchant.event_types == [e.type for e in feed if e != refused or lever == "redeliver"]
     assert await service.queued() == []
+
+
+async def test_one_event_that_always_meets_a_502_is_no_outage_but_is_queued(service):
+    service.merchant.refusal = lambda _, body: (
+        body.get("data", {}).get("subscription_id") == service.id and Response(status_code=502)
+    )
+    await service.fail()
+    await until(lambda: troubles(service.database))
+    await Driver(service.client).fail(invoice_id="in_2")
+    await until(lambda: service.sql("SELECT FROM dunning_destinations WHERE recovered_at < now()"))
+    await service.sql("UPDATE deliveries SET failing_since = failing_since - interval '1 hour'")
+    assert await until(service.queued) == ["event_refused"]
+    assert await troubles(service.database) == []
 
 
 async def test_a_receiver_that_refuses_everything_does_not_fill_the_queue(service):

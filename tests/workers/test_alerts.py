@@ -88,7 +88,7 @@ def test_outside_text_is_no_markup_link_or_mention(given):
 
 
 async def look(service, *watchers):
-    await service.sql("UPDATE alerts SET check_at = now()")
+    await service.sql("UPDATE dunning_alerts SET check_at = now()")
     for watcher in watchers:
         await watcher.check()
 
@@ -109,7 +109,7 @@ async def test_each_trouble_is_told_once_by_one_of_several_processes(service, ch
     await service.stop_worker()
     await service.client.hold(actor="ops", reason="<!here> look")
     await service.sql("UPDATE subscriptions SET wake_at = wake_at - interval '3 days'")
-    for table in ("deliveries", "destinations"):
+    for table in ("deliveries", "dunning_destinations"):
         await service.sql(f"UPDATE {table} SET failing_since = failing_since - interval '1 hour'")
     for _ in range(3):
         await look(service, *watchers)

@@ -145,12 +145,12 @@ async def test_the_counts_of_outcomes_agree_with_the_tables_and_stay_small(maili
     outcomes = {name: found["dunning_episodes", name] for name in ("open", "recovered", "canceled")}
     assert outcomes == {"open": 1, "recovered": 1, "canceled": 2}
     assert found["dunning_notices", "sent"] == 5
-    assert await mailing.sql("SELECT count(*) FROM outcome_counts") == [(4,)]
+    assert await mailing.sql("SELECT count(*) FROM dunning_outcome_counts") == [(4,)]
 
 
 async def test_a_scrape_has_an_index_for_every_table_that_grows(service):
     await service.fail()
-    small = "outcome_counts", "destinations", "holds"
+    small = "dunning_outcome_counts", "dunning_destinations", "holds"
     async with service.database.transaction() as db:
         await db.execute("SET LOCAL enable_seqscan = off")
         for name, (_, _, query) in gauges._GAUGES.items():
