@@ -9,7 +9,7 @@ from datetime import datetime
 from functools import update_wrapper
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypedDict, TypeVar, Unpack, cast
 from urllib.parse import quote
-from uuid import uuid4
+from uuid import UUID, uuid4
 
 import httpx
 from pydantic import BaseModel
@@ -22,6 +22,9 @@ from dunning.rules.report import Report
 from dunning.rules.state import Status
 from dunning.schemas import Customer, EventPage, PaymentMethod, Receipt, SubscriptionPage
 from dunning.tls import tls_context
+
+# The API takes an integer for its digits, and gives every id back as a string.
+Id = str | int | UUID
 
 M = TypeVar("M", bound=BaseModel)
 P = ParamSpec("P")
@@ -55,8 +58,8 @@ class _Call:
     options: dict[str, Any]
 
 
-def _path(collection: str, id_: str, action: str = "") -> str:
-    return f"/v1/{collection}/{quote(id_, safe='')}{action and '/'}{action}"
+def _path(collection: str, id_: Id, action: str = "") -> str:
+    return f"/v1/{collection}/{quote(str(id_), safe='')}{action and '/'}{action}"
 
 
 def _given(fields: Mapping[str, object]) -> Any:
@@ -70,7 +73,7 @@ def _get(path: str, **query: object) -> _Call:
 def _post(path: str, key: str | None, **fields: object) -> _Call:
     # With a key on every POST, sending it again after a lost answer is always safe.
     return _Call(
-        "POST", path, {"json": _given(fields), "headers": {"Idempotency-Key": key or str(uuid4())}}
+        "POST", path, {"json": _given(fields), "headers": {"Idempotency-Key": str(key or uuid4())}}
     )
 
 
@@ -127,31 +130,32 @@ class _Commands(Generic[R]):
         by = {"actor": note.get("actor"), "reason": note.get("reason")}
         return self._submit(_post(path, note.get("idempotency_key"), **by, **fields))
 
-    def _act(self, subscription_id: str, action: str, note: Note, **fields: object) -> R:
+    def _act(self, subscription_id: Id, action: str, note: Note, **fields: object) -> R:
         return self._noted(_path("subscriptions", subscription_id, action), note, **fields)
 
-    def _on_invoice(self, invoice_id: str, action: str, note: Note, **fields: object) -> R:
+    def _on_invoice(self, invoice_id: Id, action: str, note: Note, **fields: object) -> R:
         return self._noted(_path("invoices", invoice_id, action), note, **fields)
 
     def report_failure(
         self,
         *,
-        subscription_id: str,
-        invoice_id: str,
+        subscription_id: Id,
+        invoice_id: Id,
         amount: int,
         currency: str,
-        customer: Customer | Mapping[str, str],
+        customer: Customer | Mapping[str, Any],
         failed_at: datetime | None = None,
-        decline_code: str | None = None,
-        advice_code: str | None = None,
+        decline_code: str | int | None = None,
+        advice_code: str | int | None = None,
         action_url: str | None = None,
-        payment_method: PaymentMethod | Mapping[str, str] | None = None,
+        payment_method: PaymentMethod | Mapping[str, Any] | None = None,
         policy: str | Mapping[str, Any] | None = None,
         plan: str | None = None,
         interval: Interval | None = None,
         period_start: datetime | None = None,
         period_end: datetime | None = None,
         review: bool | None = None,
+        restart: bool | None = None,
         idempotency_key: str | None = None,
     ) -> R:
         """Report a failed renewal. `amount` is in minor units."""
@@ -174,21 +178,22 @@ class _Commands(Generic[R]):
             period_start=period_start,
             period_end=period_end,
             review=review,
+            restart=restart,
         )
         return self._submit(call)
 
     def register(
         self,
-        subscription_id: str,
+        subscription_id: Id,
         *,
-        customer: Customer | Mapping[str, str],
+        customer: Customer | Mapping[str, Any],
         amount: int,
         currency: str,
         interval: Interval,
         current_period_end: datetime,
         interval_count: int = 1,
         trialing: bool = False,
-        payment_method: PaymentMethod | Mapping[str, str] | None = None,
+        payment_method: PaymentMethod | Mapping[str, Any] | None = None,
         policy: str | Mapping[str, Any] | None = None,
         plan: str | None = None,
         idempotency_key: str | None = None,
@@ -206,13 +211,13 @@ class _Commands(Generic[R]):
         }
         return self._submit(_post("/v1/subscriptions", idempotency_key, **terms))
 
-    def move_renewal(self, subscription_id: str, at: datetime, **note: Unpack[Note]) -> R:
+    def move_renewal(self, subscription_id: Id, at: datetime, **note: Unpack[Note]) -> R:
         return self._act(subscription_id, "move-renewal", note, at=at)
 
     def update_card(
         self,
-        subscription_id: str,
-        payment_method: PaymentMethod | Mapping[str, str] | None = None,
+        subscription_id: Id,
+        payment_method: PaymentMethod | Mapping[str, Any] | None = None,
         **note: Unpack[Note],
     ) -> R:
         """Report a new payment method, which is charged at once if anything is owed."""
@@ -220,8 +225,8 @@ class _Commands(Generic[R]):
 
     def update_customer_card(
         self,
-        customer_id: str,
-        payment_method: PaymentMethod | Mapping[str, str] | None = None,
+        customer_id: Id,
+        payment_method: PaymentMethod | Mapping[str, Any] | None = None,
         **note: Unpack[Note],
     ) -> R:
         """The same, for each of the customer's subscriptions."""
@@ -230,12 +235,12 @@ class _Commands(Generic[R]):
 
     def mark_paid(
         self,
-        invoice_id: str,
+        invoice_id: Id,
         *,
         attempt_id: str | None = None,
         amount: int | None = None,
-        subscription_id: str | None = None,
-        payment_method: PaymentMethod | Mapping[str, str] | None = None,
+        subscription_id: Id | None = None,
+        payment_method: PaymentMethod | Mapping[str, Any] | None = None,
         **note: Unpack[Note],
     ) -> R:
         """Report a payment. Give `attempt_id` if it is the result of one of our charges.
@@ -249,9 +254,9 @@ class _Commands(Generic[R]):
 
     def report_reversal(
         self,
-        invoice_id: str,
+        invoice_id: Id,
         *,
-        decline_code: str | None = None,
+        decline_code: str | int | None = None,
         amount: int | None = None,
         attempt_id: str | None = None,
         reversed_at: datetime | None = None,
@@ -265,43 +270,43 @@ class _Commands(Generic[R]):
         """Say what became of an unknown charge. A wrong `not_charged` collects it twice."""
         return self._noted(_path("attempts", attempt_id, "settle"), note, outcome=outcome)
 
-    def void(self, invoice_id: str, **note: Unpack[Note]) -> R:
+    def void(self, invoice_id: Id, **note: Unpack[Note]) -> R:
         return self._on_invoice(invoice_id, "void", note)
 
-    def credit(self, invoice_id: str, amount: int, **note: Unpack[Note]) -> R:
+    def credit(self, invoice_id: Id, amount: int, **note: Unpack[Note]) -> R:
         return self._on_invoice(invoice_id, "credit", note, amount=amount)
 
-    def retry(self, subscription_id: str, **note: Unpack[Note]) -> R:
+    def retry(self, subscription_id: Id, **note: Unpack[Note]) -> R:
         """Charge now, without using up a scheduled retry."""
         return self._act(subscription_id, "retry", note)
 
-    def revoke(self, subscription_id: str, **note: Unpack[Note]) -> R:
+    def revoke(self, subscription_id: Id, **note: Unpack[Note]) -> R:
         """Cancel and remove access now. This is final."""
         return self._act(subscription_id, "revoke", note)
 
-    def cancel(self, subscription_id: str, at: datetime | None = None, **note: Unpack[Note]) -> R:
+    def cancel(self, subscription_id: Id, at: datetime | None = None, **note: Unpack[Note]) -> R:
         return self._act(subscription_id, "cancel", note, at=at)
 
-    def uncancel(self, subscription_id: str, **note: Unpack[Note]) -> R:
+    def uncancel(self, subscription_id: Id, **note: Unpack[Note]) -> R:
         return self._act(subscription_id, "uncancel", note)
 
-    def reschedule(self, subscription_id: str, at: datetime, **note: Unpack[Note]) -> R:
+    def reschedule(self, subscription_id: Id, at: datetime, **note: Unpack[Note]) -> R:
         """Move the next retry, and later retries and reminders equally."""
         return self._act(subscription_id, "reschedule", note, at=at)
 
-    def extend_grace(self, subscription_id: str, until: datetime, **note: Unpack[Note]) -> R:
+    def extend_grace(self, subscription_id: Id, until: datetime, **note: Unpack[Note]) -> R:
         return self._act(subscription_id, "extend-grace", note, until=until)
 
-    def pause(self, subscription_id: str, **note: Unpack[Note]) -> R:
+    def pause(self, subscription_id: Id, **note: Unpack[Note]) -> R:
         """Stop the episode's clock."""
         return self._act(subscription_id, "pause", note)
 
-    def resume(self, subscription_id: str, **note: Unpack[Note]) -> R:
+    def resume(self, subscription_id: Id, **note: Unpack[Note]) -> R:
         return self._act(subscription_id, "resume", note)
 
     def review(
         self,
-        subscription_id: str,
+        subscription_id: Id,
         decision: Decision,
         *,
         until: datetime | None = None,
@@ -311,7 +316,7 @@ class _Commands(Generic[R]):
         """Decide an ending that is held for a person."""
         return self._act(subscription_id, "review", note, decision=decision, until=until, plan=plan)
 
-    def reinstate(self, subscription_id: str, **note: Unpack[Note]) -> R:
+    def reinstate(self, subscription_id: Id, **note: Unpack[Note]) -> R:
         """Say that a canceled subscription was started anew. Its old debt is not charged."""
         return self._act(subscription_id, "reinstate", note)
 
@@ -322,7 +327,7 @@ class _Commands(Generic[R]):
     def release(self, **note: Unpack[Note]) -> R:
         return self._noted("/v1/release", note)
 
-    def erase_customer(self, customer_id: str, **note: Unpack[Note]) -> R:
+    def erase_customer(self, customer_id: Id, **note: Unpack[Note]) -> R:
         """Revoke the customer's subscriptions and remove their details. This is final."""
         return self._noted(_path("customers", customer_id, "erase"), note)
 
@@ -333,7 +338,7 @@ class _Commands(Generic[R]):
         self,
         to: schemas.Destination | None = None,
         *,
-        subscription_id: str | None = None,
+        subscription_id: Id | None = None,
         **note: Unpack[Note],
     ) -> R:
         """Send now what waits for a receiver, the mail server or Stripe."""
@@ -354,18 +359,23 @@ def _fetch(call: _Call, model: type[M]) -> _Read[M]:
     return answer
 
 
-def _subscription(_client: Any, subscription_id: str) -> _Read[schemas.Subscription]:
+def _subscription(_client: Any, subscription_id: Id) -> _Read[schemas.Subscription]:
     return (yield from _fetch(_get(_path("subscriptions", subscription_id)), schemas.Subscription))
+
+
+def _invoice(_client: Any, invoice_id: Id) -> _Read[schemas.Invoice]:
+    return (yield from _fetch(_get(_path("invoices", invoice_id)), schemas.Invoice))
 
 
 def _subscriptions(
     _client: Any,
     *,
     status: Status | None = None,
-    after: str | None = None,
+    customer: Id | None = None,
+    after: Id | None = None,
     limit: int | None = None,
 ) -> _Read[SubscriptionPage]:
-    call = _get("/v1/subscriptions", status=status, after=after, limit=limit)
+    call = _get("/v1/subscriptions", status=status, customer=customer, after=after, limit=limit)
     return (yield from _fetch(call, SubscriptionPage))
 
 
@@ -375,7 +385,7 @@ def _events(
     return (yield from _fetch(_get("/v1/events", after=after, limit=limit), EventPage))
 
 
-def _timeline(_client: Any, subscription_id: str) -> _Read[list[schemas.TimelineEntry]]:
+def _timeline(_client: Any, subscription_id: Id) -> _Read[list[schemas.TimelineEntry]]:
     path = _path("subscriptions", subscription_id, "timeline")
     pages = [(yield from _fetch(_get(path), schemas.Timeline))]
     while pages[-1].has_more:
@@ -462,6 +472,7 @@ class Client(_Commands[Receipt]):
 
     subscription = _blocking(_subscription)
     subscriptions = _blocking(_subscriptions)
+    invoice = _blocking(_invoice)
     events = _blocking(_events)
     timeline = _blocking(_timeline)
     queue = _blocking(_queue)
@@ -501,6 +512,7 @@ class AsyncClient(_Commands[Coroutine[Any, Any, Receipt]]):
 
     subscription = _awaitable(_subscription)
     subscriptions = _awaitable(_subscriptions)
+    invoice = _awaitable(_invoice)
     events = _awaitable(_events)
     timeline = _awaitable(_timeline)
     queue = _awaitable(_queue)

@@ -1,17 +1,23 @@
 """The HTTP API's bodies, shared by the server and the client."""
 
-import re
 from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal, Self
-from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    StrictBool,
+    ValidationError,
+    model_validator,
+)
 
 from dunning.errors import InvalidError
 from dunning.rules.access import access_ends_at
 from dunning.rules.agenda import Upcoming, agenda, outlook
-from dunning.rules.calendar import MAX_COUNT, Interval
+from dunning.rules.calendar import MAX_COUNT, Interval, spelled_interval
 from dunning.rules.catalogue import Policies
+from dunning.rules.contacts import Email, Locale, WebAddress, name_in
 from dunning.rules.fields import (
     Amount,
     Code,
@@ -26,55 +32,50 @@ from dunning.rules.fields import (
     Text,
     Zone,
     at_key,
-    blank_is_absent,
+    faults,
+    without_blanks,
 )
 from dunning.rules.inputs import Decision, Settlement
-from dunning.rules.policy import Policy, PolicyChoice
+from dunning.rules.policy import SWITCHABLE, Policy, PolicyChoice, PolicySpec
 from dunning.rules.renewals import next_renewal
 from dunning.rules.state import Access, Block, CallToAction, Method, Status
 from dunning.rules.state import Subscription as State
-from dunning.rules.times import shorten
 
 
-def _web_address(value: str) -> str:
-    value = value.strip()
-    try:
-        parts = urlsplit(value)
-        good = parts.scheme in {"http", "https"} and parts.hostname and parts.port != 0
-    except ValueError:
-        good = False
-    if not good or not value.isprintable() or " " in value:
-        raise ValueError("must be an http:// or https:// address")
-    return value
+class Body(Strict):
+    """A request's body. An optional field that is `""` or null counts as left out."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, data: Any) -> Any:
+        data = without_blanks(data, cls)
+        if isinstance(data, dict) and isinstance(policy := data.get("policy"), dict):
+            # Of a policy's keys that can be switched off, null has always done that.
+            off = {k: v for k, v in policy.items() if v is None and k in SWITCHABLE}
+            return data | {"policy": without_blanks(policy, PolicySpec) | off}
+        return data
 
 
-def _email(value: str) -> str:
-    atom = r'[^\s@<>(),;:\\"\[\]]+'
-    if len(value) > 254 or not value.isprintable() or not re.fullmatch(f"{atom}@{atom}", value):
-        raise ValueError(f"{shorten(value)} is not a single email address")
-    return value
-
-
-def _locale(value: str) -> str:
-    if not re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]{1,8}){0,5}", value):
-        raise ValueError(f"{shorten(value)} is not a locale, such as 'en' or 'de-CH'")
-    return value.replace("_", "-")
-
-
-_Optional = BeforeValidator(blank_is_absent)
-WebAddress = Annotated[str, Field(max_length=2000), AfterValidator(_web_address)]
-Email = Annotated[Text, AfterValidator(_email)]
-
-
-class Customer(Strict):
+class Customer(Body):
     id: Id
-    email: Annotated[Email | None, _Optional] = None
-    name: Annotated[Text | None, _Optional] = None
-    locale: Annotated[Annotated[Text, AfterValidator(_locale)] | None, _Optional] = None
-    timezone: Annotated[Zone | None, _Optional] = None
+    email: Email | None = None
+    name: Text | None = None
+    locale: Locale | None = None
+    timezone: Zone | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_from_the_address(cls, data: Any) -> Any:
+        if isinstance(data, dict) and not data.get("name") and (name := name_in(data.get("email"))):
+            return data | {"name": name}
+        return data
 
 
-class PaymentMethod(Strict):
+def _unit(word: object) -> object:
+    return (spelled_interval(word) or [word])[0]
+
+
+class PaymentMethod(Body):
     id: Id | None = None
     kind: Code = "card"
 
@@ -82,7 +83,7 @@ class PaymentMethod(Strict):
         return Method(id=self.id, kind=self.kind)
 
 
-class RenewalFailure(Strict):
+class RenewalFailure(Body):
     subscription_id: Id
     invoice_id: Id
     amount: Amount
@@ -91,14 +92,37 @@ class RenewalFailure(Strict):
     failed_at: Instant | None = None
     decline_code: OptionalCode = None
     advice_code: OptionalCode = None
-    action_url: Annotated[WebAddress | None, _Optional] = None
+    action_url: WebAddress | None = None
     payment_method: PaymentMethod | None = None
     policy: PolicyChoice = None
     plan: Id | None = None
-    interval: Interval | None = None
+    interval: Annotated[Interval | None, BeforeValidator(_unit)] = None
     period_start: Instant | None = None
     period_end: Instant | None = None
     review: StrictBool = Field(False, description="Hold the automatic ending for a person.")
+    restart: StrictBool = Field(False, description="Count the schedule from now, not `failed_at`.")
+    _left_out: tuple[str, ...] = ()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _without_unusable_details(cls, data: Any, check: ModelWrapValidatorHandler[Self]) -> Self:
+        """Mail can do without a name, a locale or a time zone, and the renewal must not be lost."""
+        try:
+            return check(data)
+        except ValidationError as error:
+            wrong = dict(faults(error.errors()))
+            unusable = [k for k in ("name", "locale", "timezone") if f"customer.{k}" in wrong]
+            if not unusable:
+                raise
+        failure = check(data | {"customer": data["customer"] | dict.fromkeys(unusable)})
+        failure._left_out = tuple(
+            f"customer.{key} was left out: {wrong[f'customer.{key}']}" for key in unusable
+        )
+        return failure
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        return self._left_out
 
     @model_validator(mode="after")
     def _whole_period(self) -> Self:
@@ -115,7 +139,7 @@ class RenewalFailure(Strict):
         )
 
 
-class Registration(Strict):
+class Registration(Body):
     id: Id
     customer: Customer
     amount: Amount
@@ -127,6 +151,17 @@ class Registration(Strict):
     payment_method: PaymentMethod | None = None
     policy: PolicyChoice = None
     plan: Id | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _interval_in_words(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or not (meant := spelled_interval(data.get("interval"))):
+            return data
+        (unit, count), given = meant, data.get("interval_count")
+        # "quarterly" beside a count of 3 could be three months or nine.
+        if count > 1 and given not in (None, "", 1):
+            raise at_key("interval_count", f"must be left out, or the interval be {unit!r}")
+        return data | {"interval": unit} | ({"interval_count": count} if count > 1 else {})
 
     @model_validator(mode="after")
     def _not_too_long(self) -> Self:
@@ -144,7 +179,7 @@ def policy_for(terms: RenewalFailure | Registration, policies: Policies) -> Poli
         raise InvalidError("policy", str(error)) from None
 
 
-class Rehearsal(Strict):
+class Rehearsal(Body):
     failures: Annotated[list[RenewalFailure], Field(max_length=500)]
 
 
@@ -153,17 +188,21 @@ class Forecast(Frozen):
 
     outcome: Literal["scheduled", "charged_at_once", "past_deadline", "nothing", "refused"]
     why: str = ""
+    charged: bool = Field(False, description="It is charged at once.")
+    mailed: bool = Field(False, description="It is mailed at once, unless that charge succeeds.")
+    access: Access | None = Field(None, description="Its access then, if that is lower than now.")
+    status: Status | None = Field(None, description="Its status then, if that is another.")
 
 
 class Forecasts(Frozen):
     data: list[Forecast]
 
 
-class Action(Strict):
+class Action(Body):
     """Who is asking and why, for the timeline."""
 
-    actor: Annotated[Id | None, _Optional] = None
-    reason: Annotated[Text | None, _Optional] = None
+    actor: Id | None = None
+    reason: Text | None = None
 
 
 class CardUpdate(Action):
@@ -257,6 +296,14 @@ class OpenInvoice(Frozen):
     amount_due: int
     currency: str
     queued: str | None = Field(None, description="Why it waits for a person, if it does.")
+
+
+class Invoice(Frozen):
+    id: str
+    subscription_id: str
+    status: str = Field(description="`due`, `open`, `paid`, `void`, `credited` or `uncollectible`.")
+    amount_due: int
+    currency: str | None
 
 
 class Banner(Frozen):

@@ -9,8 +9,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from dunning.errors import NoAnswerError
 from dunning.gateways.protocol import Charge, Outcome
+from dunning.rules.contacts import WebAddress
 from dunning.rules.fields import Code
-from dunning.schemas import WebAddress
 from dunning.webhooks.signed_client import Reply, SignedClient
 
 _CODE: TypeAdapter[str] = TypeAdapter(Code)
@@ -83,6 +83,6 @@ def _outcome(reply: Reply) -> Outcome:
 def _if_valid(kind: TypeAdapter[str], value: Any) -> str | None:
     """An odd detail must not turn a clear verdict on the money into an unknown one."""
     try:
-        return kind.validate_python(f"{value:02}" if type(value) is int else value)
+        return kind.validate_python(value)
     except ValidationError:
         return None

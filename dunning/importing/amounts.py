@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from dunning.importing.table import Number
 from dunning.rules.money import exponent, minor_units
 from dunning.rules.times import shorten
 
@@ -36,15 +37,51 @@ def common_mark(texts: Iterable[str]) -> str | None:
     marks = set()
     for text in texts:
         try:
-            marks.add(_decimal_mark(_split(text)[0]))
+            marks.add(None if isinstance(text, Number) else _decimal_mark(_split(text)[0]))
         except ValueError:
             continue
     marks.discard(None)
     return marks.pop() if len(marks) == 1 else None
 
 
-def read_amount(text: str, currency: str, files_mark: str | None) -> int:
+def shows_its_unit(text: str) -> bool:
+    """Whether an amount has decimals or a sign such as $, which a count of cents would not."""
+    try:
+        digits, sign = _split(text)
+    except ValueError:
+        return False
+    return bool(re.search(r"[.,](\d{1,2}|\d{4,})$|^0[.,]", digits) or (sign and not sign.isalpha()))
+
+
+def sign_of(text: str) -> int | None:
+    """-1, 0 or 1 for what is an amount in any notation, and None for anything else."""
+    plain = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    # The accounting format shows zero as a dash.
+    if re.fullmatch(r"[^\w-]{0,3}[-\u2013\u2014] *[^\w-]?", plain):
+        return 0
+    try:
+        digits, unit = _split(re.sub(r"^([^\d]*)[-(]|[-)]$|(?<=\d) ?CR$", r"\1", plain))
+    except ValueError:
+        return None
+    if len(unit) > 3:
+        return None
+    negative = re.search(r"^[^\d]*[-(]|-$|CR$", plain)
+    return 0 if not re.search("[1-9]", digits) else -1 if negative else 1
+
+
+def _read_minor(text: str, digits: str, sign: str, currency: str) -> int:
+    whole = r"\d{1,18}" if isinstance(text, Number) else r"\d{1,18}|\d{1,3}([.,' ]\d{3}){1,5}"
+    if sign.upper() not in {"", "¢", currency} or not re.fullmatch(whole, digits):
+        raise ValueError(f"{shorten(text)} is not a whole number of minor units")
+    return int(re.sub(r"\D", "", digits))
+
+
+def read_amount(text: str, currency: str, files_mark: str | None, *, minor: bool = False) -> int:
     digits, sign = _split(text)
+    if isinstance(text, Number):
+        files_mark, digits = ".", digits.removesuffix(".00")
+    if minor or sign == "¢":
+        return _read_minor(text, digits, sign, currency)
     dollars = sign.endswith("$") and not any(currency in codes for codes in _SIGNS.values())
     if sign and sign.upper() != currency and currency not in _SIGNS.get(sign, ()) and not dollars:
         raise ValueError(f"{shorten(text)} is not plainly an amount in {currency}")

@@ -5,9 +5,11 @@ import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Any
 
 from dateutil import parser
 
+from dunning.importing.zones import abbreviated
 from dunning.rules.times import shorten
 
 _NUMERIC = re.compile(r"(?<![\d:./-])(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d:])")
@@ -29,12 +31,6 @@ def common_order(texts: Iterable[str]) -> bool | None:
     return shown.pop() if len(shown) == 1 else None
 
 
-def _offset(name: str | None, seconds: int | None) -> int | None:
-    if name and seconds is None:
-        raise LookupError(f"the zone {name} is not clear; write an offset such as +01:00")
-    return seconds
-
-
 def _day_first(text: str, files_order: bool | None) -> bool:
     found = _NUMERIC.search(text)
     if found is None or int(found[1]) == int(found[3]):
@@ -46,10 +42,10 @@ def _day_first(text: str, files_order: bool | None) -> bool:
     raise LookupError(f"{found[0]} could be day or month first; pass --day-first or --month-first")
 
 
-def _parse(text: str, files_order: bool | None) -> datetime:
+def _parse(text: str, files_order: bool | None, usual: tzinfo) -> datetime:
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return _SPREADSHEET_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
-    if re.fullmatch(r"\d{10}(\d{3})?", text):
+    if re.fullmatch(r"\d{10}(\d{3}|\.\d+)?", text):
         return datetime.fromtimestamp(int(text[:10]), UTC)
     with suppress(ValueError):
         return datetime.fromisoformat(text)
@@ -62,18 +58,27 @@ def _parse(text: str, files_order: bool | None) -> datetime:
     # dateutil reads "UTC+2" as POSIX does, two hours behind.
     text = re.sub(r"\b(?:UTC|GMT)(?=[+-])", "", text)
     day_first = _day_first(text, files_order)
+
+    def zone(name: str | None, seconds: int | None) -> Any:
+        return abbreviated(name, usual) if name and seconds is None else seconds
+
     # What the text leaves out comes from the default, so two defaults show a partial date.
     first, second = (
-        parser.parse(text, default=p, dayfirst=day_first, tzinfos=_offset) for p in _PROBES
+        parser.parse(text, default=p, dayfirst=day_first, tzinfos=zone) for p in _PROBES
     )
     if first != second:
         raise ValueError
     return first
 
 
-def read_date(text: str, files_order: bool | None, zone: tzinfo) -> datetime:
+def read_date(
+    text: str, files_order: bool | None, zone: tzinfo, usual: tzinfo | None = None
+) -> datetime:
+    """`zone` is for a time that names none. `usual` settles an abbreviation such as CST."""
     try:
-        at = _parse(unicodedata.normalize("NFKC", text[:100]).removeprefix("'"), files_order)
+        at = _parse(
+            unicodedata.normalize("NFKC", text[:100]).removeprefix("'"), files_order, usual or zone
+        )
     except LookupError as error:
         raise ValueError(str(error)) from None
     except (ValueError, ArithmeticError):

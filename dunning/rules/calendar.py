@@ -18,6 +18,23 @@ _LONG_FROM: dict[Interval, int] = {"day": 180, "week": 25, "month": 6, "year": 1
 _MOST_DAYS: dict[Interval, int] = {"day": 1, "week": 7, "month": 31, "year": 366}
 
 
+_SPELLINGS: dict[tuple[Interval, int], str] = {
+    ("day", 1): "day days daily",
+    ("week", 1): "week weeks weekly",
+    ("week", 2): "fortnight fortnightly",
+    ("month", 1): "month months monthly",
+    ("month", 3): "quarter quarterly",
+    ("month", 6): "semiannual semiannually halfyearly",
+    ("year", 1): "year years yearly annual annually",
+}
+
+
+def spelled_interval(word: object) -> tuple[Interval, int] | None:
+    """The unit and the count that a word such as "Quarterly" stands for."""
+    plain = word.strip().lower().replace("-", "").replace("_", "") if isinstance(word, str) else ""
+    return next((meant for meant, words in _SPELLINGS.items() if plain in words.split()), None)
+
+
 class Calendar(Frozen):
     anchor: datetime
     interval: Interval

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from difflib import get_close_matches
 from functools import cache
 from typing import Annotated, Any
+from uuid import UUID
 from zoneinfo import available_timezones
 
 from pydantic import (
@@ -71,7 +72,10 @@ def parse_instant(value: object) -> datetime:
     hint = "write it like 2026-05-01T09:30:00Z or 2026-05-01T11:30:00+02:00"
     try:
         at = value if isinstance(value, datetime) else None
-        if isinstance(value, str):
+        # Unix times in seconds and in milliseconds do not overlap within the years allowed.
+        if unix := re.fullmatch(r"([0-9]{9,10}|[0-9]{12,13})(\.[0-9]+)?", str(value).strip()):
+            at = datetime.fromtimestamp(float(unix[0]) / (1000 if len(unix[1]) > 10 else 1), UTC)
+        elif isinstance(value, str):
             at = datetime.fromisoformat(value.strip().upper())
     except ValueError:
         at = None
@@ -100,13 +104,27 @@ def blank_is_absent(value: object) -> object:
     return None if isinstance(value, str) and not value.strip() else value
 
 
-Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_BYTES), AfterValidator(_identifier)]
+def _digits(value: object) -> object:
+    return str(value) if type(value) is int or isinstance(value, UUID) else value
+
+
+def _code_digits(value: object) -> object:
+    """The card networks' codes have two digits, and a program's integer has lost the zero."""
+    return f"{value:02}" if type(value) is int and value >= 0 else value
+
+
+Id = Annotated[
+    str,
+    Field(min_length=1, max_length=MAX_ID_BYTES),
+    AfterValidator(_identifier),
+    BeforeValidator(_digits),
+]
 Text = Annotated[str, Field(max_length=500), AfterValidator(_text)]
 Amount = Annotated[int, Field(ge=0, le=MAX_AMOUNT), BeforeValidator(_amount)]
 PositiveAmount = Annotated[int, Field(gt=0, le=MAX_AMOUNT), BeforeValidator(_amount)]
 Currency = Annotated[str, AfterValidator(parse_currency)]
 CurrencyInUse = Annotated[Currency, AfterValidator(in_use)]
-Code = Annotated[str, AfterValidator(parse_code)]
+Code = Annotated[str, AfterValidator(parse_code), BeforeValidator(_code_digits)]
 OptionalCode = Annotated[Code | None, BeforeValidator(blank_is_absent)]
 Instant = Annotated[datetime, BeforeValidator(parse_instant)]
 Zone = Annotated[str, AfterValidator(parse_zone)]
@@ -130,6 +148,14 @@ class Strict(BaseModel):
             if key not in cls.model_fields:
                 raise at_key(str(key), f"unknown key; {suggest(str(key), cls.model_fields)}")
         return data
+
+
+def without_blanks(data: Any, model: type[BaseModel]) -> Any:
+    """Programs send `""` or null for what they do not have."""
+    if not isinstance(data, dict):
+        return data
+    optional = {name for name, field in model.model_fields.items() if not field.is_required()}
+    return {k: v for k, v in data.items() if k not in optional or blank_is_absent(v) is not None}
 
 
 def at_key(key: str, message: str) -> PydanticCustomError:

@@ -28,6 +28,8 @@ class RenewalFailed(Frozen):
     review: bool = False
     # False if the report gave no time, and `failed_at` is only when it arrived.
     dated: bool = False
+    # The episode's schedule counts from now.
+    restart: bool = False
 
 
 class CardUpdated(Frozen):

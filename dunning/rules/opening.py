@@ -21,6 +21,7 @@ from dunning.rules.money import money
 from dunning.rules.settling import take_refusal
 from dunning.rules.state import Episode, Invoice, Method, Subscription
 from dunning.rules.step import MismatchError, RefusedError, Step
+from dunning.rules.times import when
 
 _REPORT_LAG = timedelta(days=1)
 
@@ -119,7 +120,7 @@ def fall_due(
     # A paying customer's episode has no schedule left, so their next failure needs a new one.
     opens = old is None or failed_at > (old.paying_since or failed_at)
     if opens:
-        _open_episode(state, failure, failed_at)
+        _open_episode(state, failure, step.now if failure.restart else failed_at)
     if opens and old:
         _take_over(step, old)
     step.episode.owed += failure.amount
@@ -138,6 +139,8 @@ def fall_due(
         if opens
         else "It joins the open episode."
     )
+    if opens and failure.restart:
+        then += f" It failed on {when(failed_at)}, but the schedule counts from now."
     step.note("failure", f"{why} {then}", failure.decline_code, **about)
 
     blocked = judge(opens=opens)

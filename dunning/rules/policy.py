@@ -131,6 +131,7 @@ def _write_off(value: object) -> object:
 
 # TOML has no null, so `false` switches off what a preset sets.
 _Switchable = Annotated[Duration | None, BeforeValidator(lambda v: None if v is False else v)]
+SWITCHABLE = {"limited_until", "cancel_unpaid_after"}
 _Offsets = Annotated[list[Duration], Field(max_length=MAX_STEPS), AfterValidator(_rising)]
 _Payday = Annotated[int, Field(strict=True, ge=1, le=31)]
 

@@ -21,9 +21,9 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from dunning.errors import SetupError
 from dunning.rules.catalogue import Policies
+from dunning.rules.contacts import Email, WebAddress
 from dunning.rules.fields import faults
 from dunning.rules.times import Duration, parse_duration
-from dunning.schemas import Email, WebAddress
 from dunning.settings.environment import mistakes
 from dunning.settings.files import load_policies
 

@@ -30,11 +30,14 @@ def command_of(
         period=failure.period,
         review=failure.review,
         dated=failure.failed_at is not None,
+        restart=failure.restart,
     )
 
 
 async def accept(intake: Intake, failure: RenewalFailure, policy: Policy) -> None:
     subscription_id, invoice_id = failure.subscription_id, failure.invoice_id
+    for detail in failure.left_out:
+        intake.say(f"the field {detail}")
     if owner := await invoices.lock(intake, invoice_id):
         if owner != subscription_id:
             raise ConflictError(f"invoice_id: {invoice_id} belongs to subscription {owner}")

@@ -5,18 +5,19 @@ from datetime import UTC, datetime
 
 from dunning.errors import RejectedError
 from dunning.rules.catalogue import Policies
-from dunning.rules.inputs import Input
+from dunning.rules.inputs import Answer, Input
 from dunning.rules.machine import advance
 from dunning.rules.opening import check_fits
 from dunning.rules.state import Subscription
 from dunning.rules.step import RefusedError
 from dunning.schemas import Forecast, RenewalFailure, policy_for
+from dunning.store import customers
 from dunning.store.database import Database
 from dunning.store.failures import command_of
 
 
 async def forecast(
-    database: Database, policies: Policies, failures: Sequence[RenewalFailure]
+    database: Database, policies: Policies, failures: Sequence[RenewalFailure], *, mails: bool
 ) -> list[Forecast]:
     async with database.connection() as db:
         invoices = await db.fetch(
@@ -33,7 +34,17 @@ async def forecast(
         )
     owners = {row["id"]: row["subscription_id"] for row in invoices}
     states = {row["id"]: Subscription.model_validate_json(row["state"]) for row in rows}
-    return [_one(failure, policies, owners, states) for failure in failures]
+    known = await customers.contacts(database, [failure.customer.id for failure in failures])
+    return [
+        _one(
+            each,
+            policies,
+            owners,
+            states,
+            mails and bool(each.customer.email or known[each.customer.id].email),
+        )
+        for each in failures
+    ]
 
 
 def _one(
@@ -41,6 +52,7 @@ def _one(
     policies: Policies,
     owners: dict[str, str | None],
     states: dict[str, Subscription],
+    can_be_mailed: bool,
 ) -> Forecast:
     id_, now = failure.subscription_id, datetime.now(UTC)
     if (owner := owners.get(failure.invoice_id)) and owner != id_:
@@ -58,6 +70,18 @@ def _one(
         return Forecast(outcome="nothing", why=ignored[0].why)
     if step.state.episode is None:
         return Forecast(outcome="nothing", why="the policy writes it off")
-    if not step.episode.retries and not state.in_arrears:
-        return Forecast(outcome="past_deadline")
-    return Forecast(outcome="charged_at_once" if step.state.attempt else "scheduled")
+    charged = step.state.attempt is not None
+    past_deadline = not step.episode.retries and not state.in_arrears
+    notices = any(entry.kind == "notice" for entry in step.entries)
+    if attempt := step.state.attempt:
+        declined = Answer(attempt_id=attempt.id, status="declined", decline_code="do_not_honor")
+        step = advance(step.state, [], now, declined)
+        notices |= any(entry.kind == "notice" for entry in step.entries)
+    after = step.state
+    return Forecast(
+        outcome="past_deadline" if past_deadline else "charged_at_once" if charged else "scheduled",
+        charged=charged,
+        mailed=notices and can_be_mailed,
+        access=after.access if after.access not in {state.access, "full"} else None,
+        status=after.status if after.status != state.status else None,
+    )

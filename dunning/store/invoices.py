@@ -45,6 +45,10 @@ async def accept(intake: Intake, report: InvoiceReport, subscription_id: str | N
     else:
         raise NotFoundError(f"no failure of invoice {report.invoice_id} is known")
     intake.duplicate = not await inbox.store(intake.db, None, report, once, intake.origin)
+    known_as = "SELECT true FROM subscriptions WHERE id = $1"
+    if await intake.db.fetchval(known_as, report.invoice_id):
+        intake.say(f"the id {report.invoice_id} is a subscription's, and no known invoice's")
+    intake.say("no failure of this invoice is known, so this only counts if one is reported later")
 
 
 async def _own_invoice(intake: Intake, subscription_id: str, invoice_id: str) -> str:

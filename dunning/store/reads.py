@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from dunning.errors import InvalidError, NotFoundError
 from dunning.rules.machine import advance
 from dunning.rules.state import Status, Subscription
-from dunning.schemas import EventPage, Timeline, TimelineEntry
-from dunning.store import snapshots
+from dunning.schemas import EventPage, Invoice, Timeline, TimelineEntry
+from dunning.store import invoices, snapshots
 from dunning.store.database import Connection, Database, lock_name
 from dunning.store.outbox import event_of
 
@@ -42,19 +42,41 @@ async def subscription(database: Database, subscription_id: str) -> Subscription
 
 
 async def subscriptions(
-    database: Database, status: Status | None, after: str | None, limit: int
+    database: Database, status: Status | None, customer: str | None, after: str | None, limit: int
 ) -> list[Subscription]:
+    """`customer` is an id, or an email address in any case."""
+    whose = "$4::text IS NULL"
+    if customer:
+        by_email = "SELECT id FROM customers WHERE lower(email) = lower($4)"
+        whose = f"customer_id = ANY (ARRAY({by_email}) || $4::text)"
     chosen = "status = $3" if status else "$3::text IS NULL"
     async with database.connection() as db:
         rows = await db.fetch(
             f"SELECT state || jsonb_build_object('on_hold', {snapshots.ON_HOLD}) AS state"  # noqa: S608
             f" FROM subscriptions WHERE id > $1 AND version > 0 AND {KNOWN}"
-            f" AND {chosen} ORDER BY id LIMIT $2",
+            f" AND {chosen} AND {whose} ORDER BY id LIMIT $2",
             after or "",
             limit,
             status,
+            customer,
         )
     return [Subscription.model_validate_json(row["state"]) for row in rows]
+
+
+async def invoice(database: Database, invoice_id: str) -> Invoice:
+    async with database.connection() as db:
+        owner = await invoices.owner_of(db, invoice_id)
+        snapshot = await snapshots.read_existing(db, owner, None, invoice_id) if owner else None
+    found = snapshot and snapshot.informed(datetime.now(UTC)).invoice(invoice_id)
+    if not (owner and found):
+        raise NotFoundError(f"no invoice {invoice_id} is known")
+    return Invoice(
+        id=invoice_id,
+        subscription_id=owner,
+        status=found.status,
+        amount_due=found.amount_due if found.owing else 0,
+        currency=found.currency or None,
+    )
 
 
 async def timeline(database: Database, subscription_id: str, after: int, limit: int) -> Timeline:

@@ -5,11 +5,12 @@ from typing import Annotated
 from urllib.parse import unquote
 
 from fastapi import APIRouter, BackgroundTasks, Depends, Header, Request
+from pydantic import BeforeValidator
 
 from dunning import schemas
 from dunning.errors import ConflictError
 from dunning.rules import inputs
-from dunning.rules.fields import Id
+from dunning.rules.fields import Id, blank_is_absent
 from dunning.schemas import Action, Receipt
 from dunning.store import customers, failures, holds, invoices, queue, redelivery, registration
 from dunning.store.forecast import forecast
@@ -41,7 +42,9 @@ class _Accept:
 async def _accept(
     request: Request,
     later: BackgroundTasks,
-    key: Annotated[Id | None, Header(alias="Idempotency-Key")] = None,
+    key: Annotated[
+        Id | None, BeforeValidator(blank_is_absent), Header(alias="Idempotency-Key")
+    ] = None,
 ) -> _Accept:
     return _Accept(request, later, key)
 
@@ -62,9 +65,9 @@ async def report_failure(failure: schemas.RenewalFailure, accept: Accept) -> Rec
 @router.post("/renewal-failures/check")
 async def check_failures(body: schemas.Rehearsal, services: Wired) -> schemas.Forecasts:
     """Say what reporting each of these failures would do. Changes nothing."""
-    return schemas.Forecasts(
-        data=await forecast(services.database, services.policies, body.failures)
-    )
+    mails = bool(services.settings.smtp_url or services.mailbox)
+    found = await forecast(services.database, services.policies, body.failures, mails=mails)
+    return schemas.Forecasts(data=found)
 
 
 @router.post("/subscriptions/{subscription_id:path}/update-card", status_code=202)

@@ -15,10 +15,10 @@ from dunning.web.services import PathId, Services, Wired
 
 router = APIRouter(prefix="/v1")
 
+_Blank = BeforeValidator(blank_is_absent)
+Bound = Annotated[Instant | None, _Blank]
 Limit = Annotated[int, Query(ge=1, le=1000)]
-After = Annotated[
-    Id | None, BeforeValidator(blank_is_absent), Query(description="The last page's `next`.")
-]
+After = Annotated[Id | None, _Blank, Query(description="The last page's `next`.")]
 
 
 async def _views(services: Services, states: list[Subscription]) -> list[schemas.Subscription]:
@@ -42,12 +42,13 @@ async def _views(services: Services, states: list[Subscription]) -> list[schemas
 @router.get("/subscriptions")
 async def list_subscriptions(
     services: Wired,
-    status: Annotated[Status | None, BeforeValidator(blank_is_absent)] = None,
+    status: Annotated[Status | None, _Blank] = None,
+    customer: Annotated[Id | None, _Blank, Query(description="An id or an email address.")] = None,
     after: After = None,
     limit: Limit = 100,
 ) -> schemas.SubscriptionPage:
     """Subscriptions in the order of their ids."""
-    states = await reads.subscriptions(services.database, status, after, limit + 1)
+    states = await reads.subscriptions(services.database, status, customer, after, limit + 1)
     more = len(states) > limit
     return schemas.SubscriptionPage(
         data=await _views(services, states[:limit]),
@@ -73,6 +74,12 @@ async def get_subscription(subscription_id: PathId, services: Wired) -> schemas.
     return view
 
 
+@router.get("/invoices/{invoice_id:path}")
+async def get_invoice(invoice_id: PathId, services: Wired) -> schemas.Invoice:
+    """An invoice whose failure has been reported, and what is still owed on it."""
+    return await reads.invoice(services.database, invoice_id)
+
+
 @router.get("/events")
 async def list_events(
     services: Wired, after: After = None, limit: Limit = 100
@@ -94,8 +101,6 @@ async def get_hold(services: Wired) -> schemas.HoldStatus:
 
 
 @router.get("/report")
-async def get_report(
-    services: Wired, since: Instant | None = None, until: Instant | None = None
-) -> Report:
+async def get_report(services: Wired, since: Bound = None, until: Bound = None) -> Report:
     """Figures for the episodes whose first failure is from `since` and before `until`."""
     return summarize(await episodes.tallies(services.database, since, until))

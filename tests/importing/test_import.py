@@ -1,3 +1,4 @@
+import re
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -6,19 +7,12 @@ import pytest
 from dunning.errors import SetupError
 from dunning.importing.amounts import read_amount
 from dunning.importing.dates import read_date
-from dunning.importing.failures import Reading, read_failures
-from dunning.importing.table import read_table
+from tests.importing.files import read
 from tests.support.processes import cli
 from tests.support.waiting import until
 
 HEADER = "subscription id,invoice id,customer id,email,name,amount,currency,failed at"
 CLEAN = f"{HEADER}\ns1,i1,c1,a@example.com,Café Müller,1234.50,EUR,2026-04-23\n"
-
-
-def read(tmp_path, content, **how):
-    path = tmp_path / "file.csv"
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_failures(read_table(path).rows, Reading(UTC, **how))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -100,6 +94,8 @@ def test_doubtful_amounts_are_refused(text):
         "Apr 3 2026 15:30 GMT+3",
         "46115.6041666667",
         "1775219400",
+        "2026-04-03 05:30:00 PDT",
+        "2026-04-03 14:30 CEST",
     ],
 )
 def test_dates(text):
@@ -130,7 +126,8 @@ def test_other_rows_or_a_flag_settle_what_is_ambiguous(tmp_path):
         ("s2,i1,c2,,,5,USD,2026-04-23", "row 2 has it too"),
         ("s1,i2,c1,,,5,USD,2026-04-23", "another currency"),
         ("1.2E+11,i2,c2,,,5,USD,2026-04-23", "rounded by a spreadsheet"),
-        ("Total,,,,,5,,", "is empty"),
+        ('s2,"2,201",c2,,,5,USD,2026-04-23', "formatted as a number"),
+        ("s2,,c2,,,5,USD,2026-04-23", "invoice_id: is empty"),
         (
             's2,i2,c2,,"open,5,USD,2026-04-23\ns3,i3,c3,,,5,USD,2026-04-23',
             "quote that is not closed",
@@ -145,7 +142,11 @@ def test_a_bad_row_is_named(tmp_path, row, fault):
     ("content", "message"),
     [
         (b"", "no header row"),
-        (HEADER.replace("amount", "price").encode(), "columns: amount"),
+        (
+            HEADER.replace("amount", "price").encode(),
+            "columns: amount. .*'price'.*--column amount=",
+        ),
+        (f"{HEADER},Amount\ns,i,c,,,5,USD,2026-04-23,6".encode(), "'amount' and 'Amount' could"),
         (b"PK\x03\x04", "workbook"),
         (f"{HEADER}\ns,i,c,,Пример,5,USD,2026-04-23".encode("cp1251"), "line 2 .* --encoding"),
         (CLEAN.encode() + b"\xff", "--encoding"),
@@ -171,6 +172,7 @@ async def test_the_import_is_all_or_nothing_and_safe_to_repeat(service, tmp_path
     assert "row 5: policy: 'no_such_policy' is not a policy" in refused.stderr
     dry = await cli(service, "import", path, "--skip-bad", "--dry-run")
     assert "owing 34.50 USD" in dry.stdout
+    assert re.search(r" 2 charged\n +0 mailed\n.*\n +3 locked out\n.*\n +1 canceled", dry.stdout)
     assert " 1 are already past their deadline" in dry.stdout
     assert await service.sql("SELECT FROM inputs") == []
 
@@ -178,3 +180,27 @@ async def test_the_import_is_all_or_nothing_and_safe_to_repeat(service, tmp_path
     assert "Imported 0" in (await cli(service, "import", path, "--skip-bad", "--yes")).stdout
     await until(lambda: len(service.merchant.collected) == 2)
     assert sorted(service.merchant.collected) == [("i3", 350), ("i30", 3050)]
+
+
+async def test_a_restart_gives_an_old_failure_its_whole_schedule(service, tmp_path):
+    path = tmp_path / "file.csv"
+    path.write_text(f"{HEADER},policy\n{service.id},i1,c1,,,5.00,USD,2020-01-01,two_weeks")
+    done = await cli(service, "import", path, "--restart")
+    assert re.search(r" 0 charged\n(.*\n){2} +0 locked out\n.*\n +0 canceled", done.stdout)
+    now = await service.now()
+    assert (now.status, now.access, service.merchant.requests) == ("past_due", "full", [])
+    assert now.next_retry_at > datetime.now(UTC) + timedelta(days=1)
+
+    path.write_text(f"{HEADER},status\n{service.id},i1,c1,,,5.00,USD,2020-01-01,paid")
+    assert "row 2: report i1 with `dunning paid`" in (await cli(service, "import", path)).stdout
+
+
+async def test_amounts_that_may_be_cents_are_not_imported_on_a_guess(service, tmp_path):
+    path = tmp_path / "file.csv"
+    path.write_text(f"{HEADER}\n{service.id},i1,c1,,,2900,USD,{datetime.now(UTC)}")
+    refused = await cli(service, "import", path, "--yes")
+    assert "2,900.00 USD. If they are cents" in refused.stdout
+    assert "pass --minor-units" in refused.stderr
+    assert await service.sql("SELECT FROM inputs") == []
+    await cli(service, "import", path, "--minor-units")
+    assert (await service.now()).amount_due == 2900

@@ -12,7 +12,19 @@ import typer
 from dunning import DunningError
 from dunning.errors import SetupError
 from dunning.settings.environment import ENV_FILE, load_env_file
-from workers.cli import dev, importing, levers, mail, production, queries, report, simulate, stripe
+from workers.cli import (
+    dev,
+    importing,
+    invoices,
+    levers,
+    mail,
+    production,
+    queries,
+    report,
+    service,
+    simulate,
+    stripe,
+)
 
 app = typer.Typer(
     help="Recover failed subscription renewals.",
@@ -20,7 +32,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (dev, simulate, production, queries, report, levers, importing):
+for module in (dev, simulate, production, queries, report, importing, levers, invoices, service):
     app.add_typer(module.app)
 app.add_typer(mail.app, name="mail", rich_help_panel="Try it")
 app.add_typer(stripe.app, name="stripe", rich_help_panel="Run in production")

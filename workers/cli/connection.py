@@ -1,18 +1,22 @@
 """Where a command finds the API or the stores: in the settings, or in a running `dunning dev`."""
 
+import inspect
 import json
 import os
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from dunning import DunningError
 from dunning.errors import SetupError
 from dunning.settings import Settings, load_settings
 
 DevData = Annotated[
     Path | None,
-    typer.Option("--data", help="Use the stores of the `dunning dev` that runs on this folder."),
+    typer.Option("--data", metavar="DIR", help="Use the `dunning dev` that runs on this folder."),
 ]
 
 
@@ -36,3 +40,34 @@ def api_access() -> tuple[str, str]:
     ):
         settings = settings_for(here)
     return settings.url, settings.need("api_key", "this command uses the API")
+
+
+def _advice(error: DunningError) -> str:
+    if error.status == 401:
+        return f"the API at {api_access()[0]} does not take the key; check DUNNING_API_KEY"
+    # The API names the id that it does not know. A bare "Not Found" is a path that it lacks.
+    if error.status is None or "not an answer of" in error.detail or error.detail == "Not Found":
+        return f"{error}; check that the service runs, and DUNNING_URL ({api_access()[0]})"
+    return str(error)
+
+
+def uses_api(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command `--data`, and names the setting to check if the API cannot be used."""
+
+    @wraps(command)
+    def run(data: Path | None = None, **arguments: Any) -> None:
+        if data:
+            settings_for(data)
+        try:
+            command(**arguments)
+        except DunningError as error:
+            raise SetupError(_advice(error)) from None
+
+    # Typer reads the options from the signature.
+    signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
+    data = inspect.Parameter("data", keyword, default=None, annotation=DevData)
+    run.__dict__["__signature__"] = signature.replace(
+        parameters=[*signature.parameters.values(), data]
+    )
+    run.__annotations__ = {**command.__annotations__, "data": DevData}
+    return run

@@ -4,7 +4,7 @@ import logging
 import sys
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,6 +13,10 @@ from dunning.errors import SetupError
 app = typer.Typer()
 
 _PANEL = "Try it"
+
+
+def _port(text: str) -> Any:
+    return typer.Option(min=0, max=65535, metavar="PORT", help=text, show_default=False)
 
 
 def _require_embedded() -> None:
@@ -50,10 +54,13 @@ def dev(
 @app.command(rich_help_panel=_PANEL)
 def demo(
     stay: Annotated[bool, typer.Option(help="Stay up afterwards, for a look around.")] = False,
+    port: Annotated[int, _port("The API's port; by default a free one.")] = 0,
+    temporal_port: Annotated[int, _port("Temporal's port; by default a free one.")] = 0,
+    ui_port: Annotated[int, _port("Temporal UI's port; by default a free one.")] = 0,
 ) -> None:
     """Play a few episodes on the real stack, with seconds for days."""
     _require_embedded()
     from workers import process
     from workers.dev.demo import run_demo
 
-    process.run(run_demo(stay=stay), logging.WARNING)
+    process.run(run_demo(port, temporal_port, ui_port, stay=stay), logging.WARNING)

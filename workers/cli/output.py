@@ -2,8 +2,8 @@
 
 import json
 import sys
-from collections.abc import Container, Iterable, Sequence
-from typing import Annotated
+from collections.abc import Callable, Container, Iterable, Sequence
+from typing import Annotated, TypeVar
 
 import typer
 from pydantic_core import to_jsonable_python
@@ -13,8 +13,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
+from dunning.errors import SetupError
 from dunning.rules.step import Entry
-from dunning.schemas import TimelineEntry
+from dunning.schemas import Receipt, Subscription, TimelineEntry
+
+T = TypeVar("T")
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -81,6 +84,14 @@ def progress() -> Progress:
     return Progress(*columns, console=watcher, transient=True, disable=not watcher.is_terminal)
 
 
+def parsed(name: str, parse: Callable[[str], T], text: str) -> T:
+    """An argument's value, or an error that names the argument."""
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise SetupError(f"{name}: {error}") from None
+
+
 def confirm(question: str) -> bool:
     """With nobody to ask, the answer is no."""
     return sys.stdin.isatty() and typer.confirm(question)
@@ -88,3 +99,12 @@ def confirm(question: str) -> bool:
 
 def print_json(value: object) -> None:
     print(json.dumps(to_jsonable_python(value), indent=2))
+
+
+def print_receipt(receipt: Receipt, done: str = "Accepted.") -> None:
+    verdict = "Nothing changed." if receipt.ignored or receipt.duplicate else done
+    print(printable(f"{verdict} {receipt.why or ''}".strip()))
+
+
+def print_standing(now: Subscription) -> None:
+    print(printable(f"{now.id} is {now.status}, access {now.access}. {now.outlook}"))

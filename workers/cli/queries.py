@@ -1,18 +1,22 @@
 """`dunning list`, `show` and `queue`."""
 
 import sys
+from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from typing import Annotated
 
 import typer
 
-from dunning import Client
+from dunning import Client, DunningError, Subscription, TimelineEntry
+from dunning.errors import SetupError
 from dunning.rules.money import money
 from dunning.rules.state import Status
 from dunning.rules.times import when
 from dunning.schemas import QueueItem
 from workers.cli import output
-from workers.cli.connection import api_access
+from workers.cli.arguments import argument
+from workers.cli.connection import api_access, uses_api
 
 app = typer.Typer()
 
@@ -28,22 +32,28 @@ def _when(at: datetime | None) -> str:
 
 
 @app.command("list", rich_help_panel=_PANEL)
+@uses_api
 def list_(
+    whose: Annotated[str | None, argument("CUSTOMER", "A customer's id or email.")] = None,
+    customer: Annotated[
+        str | None, typer.Option("--customer", "--email", metavar="CUSTOMER", help="The same.")
+    ] = None,
     status: Annotated[Status | None, typer.Option(help="Only these.")] = None,
     limit: Annotated[int, typer.Option(min=1, help="At most this many.")] = 100,
     as_json: output.AsJson = False,
 ) -> None:
     """List subscriptions."""
     with Client(*api_access()) as client:
-        page = client.subscriptions(status=status, limit=min(limit, 1000))
+        read = partial(client.subscriptions, status=status, customer=whose or customer)
+        page = read(limit=min(limit, 1000))
         found = list(page.data)
         while page.has_more and (left := limit - len(found)):
-            page = client.subscriptions(status=status, limit=min(left, 1000), after=page.next)
+            page = read(limit=min(left, 1000), after=page.next)
             found += page.data
     if as_json:
         output.print_json(found)
     elif found:
-        headers = ["Subscription", "Status", "Access", "Owed", "Next retry", "Customer"]
+        headers = ["Subscription", "Status", "Access", "Owed", "Next retry", "Customer", "Invoices"]
         rows = [
             (
                 s.id,
@@ -52,6 +62,7 @@ def list_(
                 _money(s.amount_due, s.currency),
                 _when(s.next_retry_at),
                 s.customer_id or "",
+                ", ".join(each.id for each in s.open_invoices),
             )
             for s in found
         ]
@@ -62,19 +73,52 @@ def list_(
         print(f"There are more than {limit}; raise --limit.", file=sys.stderr)
 
 
+def _find(client: Client, words: str) -> list[str]:
+    lookups: list[Callable[[], list[str]]] = [
+        lambda: [client.subscription(words).id],
+        lambda: [each.id for each in client.subscriptions(customer=words).data],
+        lambda: [client.invoice(words).subscription_id],
+    ]
+    for lookup in lookups:
+        try:
+            if found := lookup():
+                return found
+        except DunningError as error:
+            if error.status != 404 or words not in error.detail:
+                raise
+    raise SetupError(f"no subscription {words} is known, nor such a customer or invoice")
+
+
 @app.command(rich_help_panel=_PANEL)
-def show(subscription: str, as_json: output.AsJson = False) -> None:
-    """Show one subscription, with its past and coming steps."""
+@uses_api
+def show(
+    subscription: Annotated[
+        str, argument("SUBSCRIPTION", "Its id, an invoice's id, or the customer's id or email.")
+    ],
+    as_json: output.AsJson = False,
+) -> None:
+    """Show a subscription, with its past and coming steps."""
     with Client(*api_access()) as client:
-        now, timeline = client.subscription(subscription), client.timeline(subscription)
+        ids = _find(client, subscription)
+        found = [(client.subscription(id_), client.timeline(id_)) for id_ in ids]
     if as_json:
-        output.print_json({**dict(now), "timeline": timeline})
+        shown = [{**dict(now), "timeline": timeline} for now, timeline in found]
+        output.print_json(shown if shown[1:] else shown[0])
         return
+    for number, (now, timeline) in enumerate(found):
+        print("\n" * bool(number), end="")
+        _print_subscription(now, timeline)
+
+
+def _print_subscription(now: Subscription, timeline: list[TimelineEntry]) -> None:
     console = output.console()
     facts = {
         "Customer": now.customer_id,
         "Access": now.access,
         "Owed": _money(now.amount_due, now.currency),
+        "Open invoices": ", ".join(
+            f"{each.id} ({_money(each.amount_due, each.currency)})" for each in now.open_invoices
+        ),
         "Next renewal": _when(now.next_renewal_at),
         "Open attempt": now.open_attempt_id,
         "Plan": now.plan,
@@ -84,19 +128,20 @@ def show(subscription: str, as_json: output.AsJson = False) -> None:
     console.print(f"{now.id} is {now.status}. {now.outlook}", style="bold")
     for name, value in facts.items():
         if value:
-            print(f"  {name:<14} {value}")
+            print(output.printable(f"  {name:<14} {value}"))
     past = [
         (
             when(e.at),
             output.what(e),
+            e.invoice_id or "",
             f"{e.why}{f' By {e.actor}.' if e.actor else ''} {e.reason or ''}",
         )
         for e in timeline
     ]
-    coming = [(when(step.at), step.label, step.why) for step in now.upcoming]
+    coming = [(when(step.at), step.label, "", step.why) for step in now.upcoming]
     for title, rows in (("Past", past), ("Coming", coming)):
         if rows:
-            console.print("", output.table([title, "What", "Why"], rows))
+            console.print("", output.table([title, "What", "Invoice", "Why"], rows))
 
 
 def _why(item: QueueItem) -> str:
@@ -111,18 +156,26 @@ def _why(item: QueueItem) -> str:
 
 
 @app.command(rich_help_panel=_PANEL)
+@uses_api
 def queue(as_json: output.AsJson = False) -> None:
-    """Show what waits for a person: reviews, unknown charges and refunds."""
+    """Show what waits for a person: reviews, unknown charges, refunds and more."""
     with Client(*api_access()) as client:
         items = client.queue().data
     rows = [
-        (i.kind, str(i.flag_id or ""), i.subscription_id, _money(i.amount, i.currency), _why(i))
+        (
+            i.kind,
+            str(i.flag_id or ""),
+            i.subscription_id,
+            i.invoice_id or "",
+            _money(i.amount, i.currency),
+            _why(i),
+        )
         for i in items
     ]
     if as_json:
         output.print_json(items)
     elif rows:
-        headers = ["What", "Flag", "Subscription", "Amount", "Why"]
+        headers = ["What", "Flag", "Subscription", "Invoice", "Amount", "Why"]
         output.console().print(output.table(headers, rows, right={"Amount"}))
     else:
         print("Nothing is waiting.")

@@ -3,7 +3,6 @@
 import csv
 import sys
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from typing import Annotated
 
 import typer
@@ -13,17 +12,19 @@ from dunning.errors import SetupError
 from dunning.rules.money import major_units, money
 from dunning.rules.report import WAYS, Report, Share, verdict
 from workers.cli import output
-from workers.cli.connection import api_access
+from workers.cli.arguments import time_of
+from workers.cli.connection import api_access, uses_api
 
 app = typer.Typer()
 
 _PANEL = "Operate"
 _AMOUNTS = ("at_risk", "recovered", "lost", "forgiven")
 
-Day = Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="A day, in UTC.")]
+Day = Annotated[str | None, typer.Option(metavar="DAY", help="A date, in UTC, or a time.")]
 
 
 @app.command(rich_help_panel=_PANEL)
+@uses_api
 def report(
     since: Day = None,
     until: Day = None,
@@ -34,7 +35,7 @@ def report(
     if as_json and as_csv:
         raise SetupError("choose --json or --csv")
     with Client(*api_access(), timeout=60) as client:
-        start, end = (day and day.replace(tzinfo=UTC) for day in (since, until))
+        start, end = (time_of(day) if day else None for day in (since, until))
         figures = client.report(since=start, until=end)
     if as_json:
         output.print_json(figures)

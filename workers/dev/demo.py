@@ -101,7 +101,7 @@ async def _play(client: AsyncClient, example: Example) -> None:
     raise SetupError(f"{subscription_id} did not end as {example.ending[0]} in time")
 
 
-async def run_demo(*, stay: bool) -> None:
+async def run_demo(port: int, temporal_port: int, ui_port: int, *, stay: bool) -> None:
     # The user's own settings may name a real gateway and real receivers.
     for name in [name for name in os.environ if name.upper().startswith("DUNNING_")]:
         del os.environ[name]
@@ -110,7 +110,11 @@ async def run_demo(*, stay: bool) -> None:
     with tempfile.TemporaryDirectory(prefix="dunning-demo-") as folder:
         async with (
             running_stack(
-                Path(folder), 0, free_port(), free_port(), console_notice=NOTICE
+                Path(folder),
+                port,
+                temporal_port or free_port(),
+                ui_port or free_port(),
+                console_notice=NOTICE,
             ) as stack,
             AsyncClient(stack.settings.url, stack.settings.need("api_key", "")) as client,
         ):

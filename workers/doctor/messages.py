@@ -10,7 +10,7 @@ from dunning.notices.samples import samples
 from dunning.notices.sender import ascii_domain
 from dunning.notices.smtp import BadAddressError, SmtpMailer, smtp_mailer
 from dunning.rules.alerts import Alert
-from dunning.schemas import Email
+from dunning.rules.contacts import Email
 from dunning.settings import Settings
 from dunning.store.customers import Contact
 from dunning.webhooks.alerts import alert_sender
