@@ -82,7 +82,10 @@ def read_amount(text: str, currency: str, files_mark: str | None, *, minor: bool
         files_mark, digits = ".", digits.removesuffix(".00")
     if minor or sign == "¢":
         return _read_minor(text, digits, sign, currency)
-    dollars = sign.endswith("$") and not any(currency in codes for codes in _SIGNS.values())
+    # As in US$, CA$ and A$, the letters begin the currency's code.
+    letters = {"R": "BRL", "NT": "TWD"}.get(sign[:-1], sign[:-1].upper())
+    dollars = sign.endswith("$") and currency.startswith(letters)
+    dollars &= not any(currency in codes for codes in _SIGNS.values())
     if sign and sign.upper() != currency and currency not in _SIGNS.get(sign, ()) and not dollars:
         raise ValueError(f"{shorten(text)} is not plainly an amount in {currency}")
     mark = _decimal_mark(digits) or files_mark

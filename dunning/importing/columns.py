@@ -1,10 +1,11 @@
 """Which column holds which field."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from dunning.importing.table import Table
-from dunning.importing.titles import Title, read_title, words_of
+from dunning.importing.titles import Title, read_title, vocabulary, words_of
 from dunning.rules.fields import suggest
 from dunning.rules.times import shorten
 
@@ -12,6 +13,11 @@ REQUIRED = ("subscription_id", "invoice_id", "customer_id", "amount", "currency"
 
 # What is left to pay; what the invoice asks for; and the two that a part payment does not lower.
 REMAINING, DUE, AMOUNT, TOTAL = range(4)
+
+OWING = vocabulary("""
+    balance outstanding remaining left unpaid owed owes owing open overdue due delinquent offen
+    offener restbetrag saldo solde pendiente
+""")
 
 # For each field, groups of titles from the best to the worst. They are those of Stripe, Chargebee,
 # Recurly, Paddle and WooCommerce, and what people type. Spaces and case do not count.
@@ -39,7 +45,8 @@ _TITLES: dict[str, tuple[str, ...]] = {
     "amount": (
         "amount remaining, remaining amount, remaining, balance due, invoice balance, balance, "
         "outstanding, amount outstanding, outstanding amount, outstanding balance, open amount, "
-        "open balance, remaining balance, unpaid amount, amount to collect, transaction balance",
+        "open balance, remaining balance, unpaid amount, amount to collect, transaction balance, "
+        "left to pay, balance to pay",
         "amount due, due amount, total due, invoice amount due, amount owed, owed, grand total",
         "amount",
         "invoice total, total, total amount, invoice amount, order total, order total amount",
@@ -91,7 +98,10 @@ _TITLES: dict[str, tuple[str, ...]] = {
         "payment method",
     ),
     "payment_method_kind": ("payment method kind, payment method type", "payment type"),
-    "collection": ("collection method, collection mode, auto collection, billing",),
+    "collection": (
+        "collection, collection method, collection mode, auto collection, auto pay",
+        "billing",
+    ),
     "policy": ("policy",),
     "plan": ("plan", "plan id, plan code, price id"),
     "interval": ("interval", "billing period, billing cycle", "billing interval"),
@@ -138,8 +148,14 @@ class Columns:
     total: Column | None
 
 
+def _known(key: str) -> tuple[str, int] | None:
+    """Also with the table's name in front, as in "invoices.customer_id"."""
+    bare = _KNOWN.get(re.sub("^invoices?", "", key))
+    return _KNOWN.get(key) or (bare if bare and bare[0] in REQUIRED else None)
+
+
 def header_score(cells: list[str], choices: Choices) -> int:
-    named = {_KNOWN.get(read_title(cell).key, ("", 0))[0] for cell in cells if cell}
+    named = {(_known(read_title(cell).key) or [""])[0] for cell in cells if cell}
     chosen = {tuple(words_of(title)) for title in choices.chosen.values() if title}
     return len(named & set(REQUIRED)) + len(chosen & {tuple(words_of(cell)) for cell in cells})
 
@@ -166,10 +182,10 @@ def _meaning(column: Column, table: Table) -> tuple[str, int] | None:
         # Stripe and Paddle say in an id what it is of.
         prefixes = {row.at(column.index).partition("_")[0] for row in table.rows[:5]}
         if prefixes & {"in", "txn"} and (key == "id" or _is_paddle(table)):
-            return "invoice_id", -1 if key == "transactionid" else 0
+            return "invoice_id", -1 if "txn" in prefixes else 0
         if prefixes & {"sub", "cus", "ch", "pi", "py"}:
             return ("subscription_id", 9) if "sub" in prefixes else None
-    return _KNOWN.get(key)
+    return _known(key)
 
 
 def _is_paddle(table: Table) -> bool:
@@ -209,8 +225,9 @@ def find_columns(table: Table, choices: Choices) -> Columns:
         del candidates[field]
         if title:
             found = _find(everything, title, f"--column {field}")
-            usual = _KNOWN.get(found.title.key, ("", 0))
-            rank = usual[1] if usual[0] == field else AMOUNT if field == "amount" else 0
+            usual = _known(found.title.key) or ("", 0)
+            gross = field == "amount" and not found.title.has(OWING)
+            rank = usual[1] if usual[0] == field else AMOUNT if gross else 0
             fields[field] = Column(found.index, found.title, rank)
     taken = {each.index for each in fields.values()}
     for each in heeded:

@@ -17,6 +17,7 @@ from dunning.importing.settled import Sign, Signs
 from dunning.importing.statuses import Status
 from dunning.importing.table import MAX_BYTES, Row, Table
 from dunning.importing.titles import words_of
+from dunning.importing.words import strictest
 from dunning.importing.zones import in_title
 from dunning.rules.money import exponent, major_units
 from dunning.schemas import RenewalFailure
@@ -44,13 +45,14 @@ class Sheet:
 
     @property
     def could_be_cents(self) -> bool:
-        """Nobody bills 29 cents, so a 29 settles it. A file of 2900s and 9900s may be either."""
+        """Nobody bills 29 cents, so 29 and 290 are whole units. 2900 and 9900 may be either."""
         amounts = [
             major_units(each.amount, each.currency)
             for each in self.failures.values()
             if exponent(each.currency) and each.amount
         ]
-        return self.unit_unstated and min(amounts, default=0) >= 50 and max(amounts) >= 100
+        most = max(amounts, default=0)
+        return self.unit_unstated and (most >= 500 or (most >= 100 and min(amounts) >= 50))
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ def _read_rows(
         return [row.at(column.index) for row in rows for column in found]
 
     sheet, amount = Sheet(columns), columns.fields["amount"]
-    plain = RowReader(Row(0, []), columns, [], how)
+    plain = RowReader(Row(0, []), columns, [], [], how)
     sheet.totals = [row.number for row in rows if _is_total(replace(plain, row=row))]
     totals = set(sheet.totals)
     rows = [row for row in rows if row.number not in totals]
@@ -125,9 +127,14 @@ def _read_rows(
         day_first=common_order(cells(*DATES)) if how.day_first is None else how.day_first,
         decimal_mark=how.decimal_mark or common_mark(cells("amount")),
     )
-    readers = [RowReader(row, columns, deductions, how) for row in rows]
+    remainders = [each for each in signs.of_role("owing") if each.index != amount.index]
+    readers = [RowReader(row, columns, deductions, remainders, how) for row in rows]
     for reader in readers:
         _read_row(reader, signs, sheet)
+    ended = {each.cell("subscription_id") for each in readers if signs.has_ended(each.row)}
+    for number in [n for n, each in sheet.failures.items() if each.subscription_id in ended]:
+        del sheet.failures[number]
+        sheet.settled[number] = "another row has the subscription as ended"
     _compare_rows(readers, sheet)
 
     stated = how.minor_units is not None or amount.title.minor or amount.title.major
@@ -153,7 +160,7 @@ def _read_row(reader: RowReader, signs: Signs, sheet: Sheet) -> None:
         if sign is None:
             failure = reader.failure()
             if failure.failed_at:
-                sign = signs.paid_since(row, failure.failed_at, reader.date)
+                sign = signs.in_dates(row, failure.failed_at, reader.date)
     except SettledError as settled:
         sign = Sign(str(settled))
     except ValueError as error:
@@ -166,6 +173,12 @@ def _read_row(reader: RowReader, signs: Signs, sheet: Sheet) -> None:
         sheet.faults[row.number] = f"{sign.why}; {sign.remedy}"
     else:
         sheet.settled[row.number] = sign.why
+
+
+def _same_debt(one: RenewalFailure | None, other: RenewalFailure) -> bool:
+    """Two tries at one invoice differ only in when and why they failed."""
+    of_a_try = {"failed_at", "decline_code"}
+    return bool(one and one.model_dump(exclude=of_a_try) == other.model_dump(exclude=of_a_try))
 
 
 def _compare_rows(readers: list[RowReader], sheet: Sheet) -> None:
@@ -181,12 +194,18 @@ def _compare_rows(readers: list[RowReader], sheet: Sheet) -> None:
             sheet.settled_invoices[invoice_id] = settled[0]
         elif owed:
             first, failure = next(iter(owed.items()))
-            if other := next((n for n in numbers if owed.get(n) != failure), None):
+            if other := next((n for n in numbers if not _same_debt(owed.get(n), failure)), None):
                 for n in owed:
                     twin = first if n == other else other
                     sheet.faults[n] = f"invoice_id: row {twin} has it too, with other details"
-            else:
-                sheet.failures[first] = failure
+                continue
+            tries = owed.values()
+            codes = [each.decline_code for each in tries if each.decline_code]
+            earliest = min(filter(None, (each.failed_at for each in tries)), default=None)
+            merged = {"failed_at": earliest, "decline_code": strictest(codes) if codes else None}
+            sheet.failures[first] = failure.model_copy(update=merged)
+            if numbers[1:]:
+                sheet.warnings[first].append("its invoice has further rows, which are not added up")
     sheet.failures, firsts = dict(sorted(sheet.failures.items())), dict[str, int]()
     for number, failure in list(sheet.failures.items()):
         first = firsts.setdefault(failure.subscription_id, number)

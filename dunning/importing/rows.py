@@ -53,6 +53,8 @@ class RowReader:
     columns: Columns
     # Those with amounts that have been paid or forgiven.
     deductions: list[Column]
+    # And those with what is left to pay.
+    remainders: list[Column]
     how: Reading
     warnings: list[str] = field(default_factory=list)
     # Each decline as it was written, with its code if that is known.
@@ -98,7 +100,7 @@ class RowReader:
         if name == "currency":
             return self._currency()
         if name == "amount":
-            return self._amount_owed(currency)
+            return self._within_the_rest(self._amount_owed(currency), currency)
         if name in DATES:
             return self.date(cell, self.columns.fields[name])
         if name.endswith("_id"):
@@ -151,6 +153,19 @@ class RowReader:
             raise SettledError(f"{names} covers it")
         self.warnings.append(f"{money(deducted, currency)} in {names} is taken off {column}")
         return amount - deducted
+
+    def _within_the_rest(self, amount: int, currency: str) -> int:
+        """No other column may show that less is owed."""
+        column, total = self.columns.fields["amount"], self.columns.total
+        # A balance above the invoice's total is that of the whole account.
+        for other in [*self.remainders, *([total] if total and column.rank == REMAINING else [])]:
+            cell = self.row.at(other.index)
+            if sign_of(cell) and cell != "1" and self._amount(other, currency) < amount:
+                raise ValueError(
+                    f"{other} is {shorten(cell)}, which is less than {column}; "
+                    "choose with --column amount=HEADER, and --ignore-column the other"
+                )
+        return amount
 
     def _nest(self, body: dict[str, Any]) -> dict[str, Any]:
         parts = [body.pop(name, "") for name in ("first_name", "last_name")]

@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 from dunning.importing.amounts import sign_of
-from dunning.importing.columns import Column, Columns
+from dunning.importing.columns import OWING, Column, Columns
 from dunning.importing.dates import read_date
 from dunning.importing.statuses import STATUSES, Status, is_blank, key_of, yes_or_no
 from dunning.importing.table import Row
@@ -26,6 +26,9 @@ Role = Literal[
     "owing",  # says no, or is zero, if it is settled
     "deducted",  # an amount that has been paid or forgiven
     "last_paid",
+    "due_date",
+    "type",  # an invoice, or a credit note or the like
+    "test",
     "remark",
 ]
 
@@ -34,17 +37,17 @@ _STANDING = vocabulary("subscription sub customer account member membership user
 _SETTLING = vocabulary("""
     paid settled settlement void voided forgiven closed refund refunded refunds written writeoff off
     canceled cancelled cancellation uncollectible collected cleared completed recovered resolved
-    waived received deleted disputed captured ended chargeback succeeded
+    waived received deleted disputed captured ended chargeback succeeded success churned
     bezahlt beglichen storniert zahlungseingang zahlungsdatum zahldatum paye payee regle pagado
     pagada cobrado betaald betaaldatum pagato pago
 """)
-_LOWERING = vocabulary(
-    "paid credit credits credited adjusted collected received payments applied off"
-)
-_OWING = vocabulary("""
-    balance outstanding remaining unpaid owed owing open overdue due delinquent offen restbetrag
-    saldo solde pendiente
+_LOWERING = vocabulary("""
+    paid payment payments collected received credit credits credited adjusted adjustments applied
+    off debt
 """)
+_NO_INVOICE = re.compile(
+    "credit(?!card)|refund|void|verif|proforma|quote|estimate|receipt|^payment$"
+)
 _AMOUNT = vocabulary("amount total sum value betrag montant importe applied")
 _WHEN = vocabulary("date at on time since through thru until till day days")
 # A column with one of these is about other money than this invoice's, or about what is yet to come.
@@ -58,13 +61,16 @@ _OTHER_STATUS = vocabulary("""
     marketing consent avs cvv cvc method
 """)
 _INCLUDING = vocabulary("incl including inc excl excluding ex with after")
-_PAYMENT_MADE = vocabulary("paymentdate dateofpayment paymentmade paymentdone paymentconfirmed")
+_PAYMENT_MADE = vocabulary(
+    "payment paymentdate dateofpayment paymentmade paymentdone paymentconfirmed"
+)
 _ADDRESS = vocabulary("billing city zip postcode postal country province region")
 _TEXT = vocabulary("name company item items product plan id number email url link pdf")
 _TELLING = re.compile(
     r"(?<!not )(?<!never )(?<!yet )(?<!be )(?<!not been )(?<!nicht )(?<!non )"
-    r"\b(paid|settled|void|voided|refunded|written off|write off|forgiven|waived|bezahlt|storniert"
-    r"|payment received|(do not|don t|dont|never) (charge|bill|retry|chase|collect))\b"
+    r"\b(paid|settled|void|voided|refunded|written off|write off|forgiven|waived?|bezahlt|storniert"
+    r"|cancell?ed|(payment|wire|transfer|check|cheque|charge) (received|complete|completed)"
+    r"|(do not|don t|dont|never) (charge|bill|retry|chase|collect))\b"
     r"(?! (plan|tier|subscription|member|account|annual|monthly|yearly|search|social|ads|media))"
 )
 
@@ -93,20 +99,29 @@ def _role(column: Column, columns: Columns, rows: list[Row]) -> Role | None:
         if in_address and not any(key_of(cell) in STATUSES for cell in cells):
             return None
         return "standing" if title.has(_STANDING) else "status"
+    if re.fullmatch("(invoice|transaction|document|record)?type", title.key):
+        return "type"
+    if title.key in {"test", "istest", "testmode", "sandbox", "livemode"}:
+        return "test"
+    if title.key in {"duedate", "dueon", "dueat"}:
+        return "due_date"
+    if "active" in title.words or title.key == "amounttocollect":
+        return "owing"
     paying = title.has(_SETTLING) or "payment" in title.words
     if paying and title.has(vocabulary("last latest through thru until till")):
         return "last_paid" if title.has(_WHEN) or "paid" in title.words else "remark"
     # A count of zeros and ones answers a question; any other number is money.
     numbers = all(is_blank(cell) or sign_of(cell) is not None for cell in cells)
     money = numbers and (title.has(_AMOUNT) or title.minor or not set(cells) <= {"", "0", "1"})
+    dated = title.has(_WHEN) and not title.key.endswith("todate")
     negated = title.has(vocabulary("not un non nicht"))
-    if title.has(_LOWERING) and money and not (negated or title.has(_WHEN | _OWING)):
+    if title.has(_LOWERING) and money and not (negated or dated or title.has(OWING)):
         return None if title.has(_STANDING) else "deducted"
+    if _TELLING.search(" ".join(title.words)) and "do" in title.words:
+        return "settled"
     if title.has(_SETTLING) or title.key in _PAYMENT_MADE:
         return "owing" if negated else "settled"
-    if title.has(_OWING) and not title.has(_WHEN | vocabulary("credit credits to in currency")):
-        return "owing"
-    if title.key in {"amounttocollect", "lefttopay", "topay"}:
+    if title.has(OWING) and not (dated or title.has(vocabulary("credit credits currency"))):
         return "owing"
     return otherwise
 
@@ -118,6 +133,8 @@ class Signs:
         found = [(column, role) for column, role in roles if role]
         # A status gives the plainest reason, so it is asked first.
         self.roles = dict(sorted(found, key=lambda each: each[1] != "status"))
+        # The file says when payments failed, and not only when invoices were made.
+        self._dated = "failed_at" in columns.fields and not columns.fields["failed_at"].rank
         self._answers = {key_of(word): status for word, status in answers.items()}
 
     def of_role(self, role: Role) -> list[Column]:
@@ -128,14 +145,22 @@ class Signs:
         found = list(self._signs(row, amount_is_net))
         return min(found, key=lambda sign: sign.remedy is not None, default=None)
 
-    def paid_since(
+    def has_ended(self, row: Row) -> bool:
+        cells = (row.at(column.index) for column in self.of_role("standing"))
+        return any(self._status(cell) == "settled" for cell in cells)
+
+    def in_dates(
         self, row: Row, failed_at: datetime, read: Callable[[str], datetime]
     ) -> Sign | None:
-        # Some systems date the failed payment itself as the last one.
         for column in self.of_role("last_paid"):
             with suppress(ValueError):
-                if read(cell := row.at(column.index)) > failed_at + timedelta(days=1):
+                # Some systems date the failed payment itself as the last one.
+                if read(cell := row.at(column.index)) > failed_at + timedelta(hours=1):
                     return Sign(f"{column} is {shorten(cell)}, after the failure", _ignore(column))
+        for column in self.of_role("due_date") if not self._dated else ():
+            with suppress(ValueError):
+                if read(cell := row.at(column.index)) > datetime.now(UTC):
+                    return Sign(f"{column} is {shorten(cell)}, so it is not due yet")
         return None
 
     def _status(self, cell: str) -> Status | None:
@@ -157,6 +182,13 @@ class Signs:
                 yield from self._settled_if_filled(column, cell, said)
             elif role == "owing" and _says_nothing_is_owed(cell):
                 yield Sign(said)
+            elif role == "type" and (kind := _NO_INVOICE.search(key_of(cell))):
+                # In a list of payments, the status says which have failed.
+                yield from (
+                    [Sign(said)] if kind[0] != "payment" or not self.of_role("status") else []
+                )
+            elif role == "test" and yes_or_no(cell) is (column.title.key != "livemode"):
+                yield Sign(f"{said}, so it is test data", _ignore(column))
             elif role == "remark" and _TELLING.search(" ".join(words_of(cell[:2000].lower()))):
                 yield Sign(f"{column} says {shorten(cell)}", _ignore(column))
 
@@ -180,7 +212,7 @@ class Signs:
             yield Sign(f"{column} has a date" if _is_date(cell) else said)
         elif sign_of(cell) is not None:
             yield Sign(f"{column} has a number")
-        elif status != "open":
+        elif status != "open" and column.title.key != "payment":
             yield Sign(f"{said}, which may mean that it is settled", _ignore(column))
 
 

@@ -3,6 +3,7 @@
 import re
 from typing import get_args
 
+from dunning.importing.statuses import yes_or_no
 from dunning.importing.titles import vocabulary, words_of
 from dunning.rules import debits
 from dunning.rules.declines import DECLINES, NETWORK_OUTAGES, VISA_NEVER, DeclineClass, classify
@@ -84,4 +85,5 @@ def kind_in(text: str) -> str | None:
 
 
 def is_paid_by_hand(collection: str) -> bool:
-    return "".join(words_of(collection)) in {"sendinvoice", "manual", "off", "remittance"}
+    named = "".join(words_of(collection)) in {"sendinvoice", "invoice", "off", "remittance"}
+    return named or yes_or_no(collection) is False or kind_in(collection) == "bank_transfer"

@@ -43,6 +43,8 @@ def test_an_export_gives_what_is_still_owed(tmp_path, vendor, invoices, settled)
         ({"Currency": None}, {"currency": "EUR"}, 2900),
         ({"Balance": "9.00"}, {}, 900),
         ({"Amount paid": "9.00"}, {}, 2000),
+        ({"Net due": "9.00", "Amount paid": "20.00"}, {"columns": {"amount": "Net due"}}, 900),
+        ({"Amount": "US$29.00"}, {}, 2900),
         ({"Price": "12.00"}, {"columns": {"amount": "price"}}, 1200),
         ({"Amount": None, "AMOUNTCENTS": "2900"}, {}, 2900),
     ],
@@ -61,10 +63,14 @@ def test_the_amount_and_its_unit(tmp_path, changes, how, amount):
         ({"Amount": None, "Amount due": "29.00", "Paid": "9.00"}, {}, "not clear whether"),
         ({"Amount": None, "Amount due": "9.00", "Paid": "29.00"}, {}, "not clear whether"),
         ({"Status": "Partially paid"}, {}, "--status partially_paid=open"),
+        ({"Due": "9.00"}, {}, "'Due' is '9.00', which is less"),
+        ({"Balance": "58.00"}, {}, "'Amount' is '29.00', which is less"),
+        ({"Amount": "CA$29.00"}, {}, "not plainly an amount in USD"),
+        ({"Livemode": "false"}, {}, "test data"),
         ({"Status": "With legal"}, {}, "'Status' is 'With legal'"),
         ({"Subscription status": "active"}, {}, "--status active=open"),
         ({"Notes": "Paid by wire on Friday"}, {}, "--ignore-column 'Notes'"),
-        ({"Last payment date": "2026-05-01"}, {}, "after the failure"),
+        ({"Last payment date": "2026-04-24"}, {}, "after the failure"),
     ],
 )
 def test_a_doubt_is_asked_and_not_charged(tmp_path, changes, how, fault):
@@ -83,7 +89,7 @@ def test_a_person_settles_a_doubt_but_cannot_make_a_paid_row_chargeable(tmp_path
 
 @pytest.mark.parametrize(
     ("cells", "warned", "asked"),
-    [(["2900", "9900"], True, True), (["29", "290"], True, False), (["$2900"], False, False)],
+    [(["2900", "12"], True, True), (["29", "290"], True, False), (["$2900"], False, False)],
 )
 def test_amounts_without_decimals(tmp_path, cells, warned, asked):
     rows = [BASE | {"Invoice ID": cell, "Amount": cell} for cell in cells]
@@ -107,6 +113,20 @@ def test_amounts_without_decimals(tmp_path, cells, warned, asked):
 def test_zones(tmp_path, title, cell, zone, hour):
     sheet = one_row(tmp_path, {"Failed at": None, title: cell}, zone=ZoneInfo(zone))
     assert sheet.failures[2].failed_at == datetime(2026, 4, 23, hour, 30, tzinfo=UTC)
+
+
+def test_what_one_row_says_of_an_invoice_or_a_subscription_holds_for_the_others(tmp_path):
+    row = BASE | {"Decline code": "stolen_card", "Subscription status": "past_due"}
+    earlier = row | {"Decline code": "do_not_honor", "Failed at": "2026-04-20"}
+    [merged] = read(tmp_path, csv_of(row, earlier)).failures.values()
+    assert (merged.failed_at.day, merged.decline_code, merged.amount) == (20, "stolen_card", 2900)
+    ended = row | {"Invoice ID": "i2", "Subscription status": "canceled"}
+    assert read(tmp_path, csv_of(row, ended)).failures == {}
+
+
+def test_an_invoice_that_is_not_due_yet_has_not_failed(tmp_path):
+    dates = {"Failed at": None, "Invoice date": "2026-04-23", "Due date": "2199-01-01"}
+    assert "not due yet" in one_row(tmp_path, dates).settled[2]
 
 
 def test_an_id_that_has_been_a_float_is_the_same_id(tmp_path):
@@ -134,6 +154,7 @@ def test_a_total_row_is_passed_over(tmp_path, row):
         ("Payment method", "Visa ending in 4242", None),
         ("Payment method", "stripe_sepa", (None, "sepa_debit")),
         ("Payment method", "bacs", (None, "bank_transfer")),
+        ("Auto pay", "false", (None, "bank_transfer")),
         ("Collection method", "send_invoice", (None, "bank_transfer")),
     ],
 )

@@ -23,13 +23,19 @@ SIGNS = [
     (["Paid at", "Date paid", "Payment date", "Voided at (UTC)", "Closed on"], NO_DATE, DATES),
     (["Settlement date", "Written off on", "Canceled at", "Received"], NO_DATE, DATES),
     (
-        ["Balance", "Amount remaining", "Outstanding", "Balance incl. VAT", "Open amount"],
+        ["Balance", "Amount remaining", "Outstanding", "Balance incl. VAT", "Balance in USD"],
         ["29.00"],
         ["0", "0.00", "$0.00", "-", "-5.00", "(5.00)", "0,00 €", "nil"],
     ),
-    (["Amount paid", "Total paid", "Credits applied"], ["", "0", "0.00"], ["29.00", "30.00"]),
+    (
+        ["Amount paid", "Total paid", "Paid to date", "Adjustments"],
+        ["", "0", "0.00"],
+        ["29.00", "30.00"],
+    ),
     (["Amount refunded", "Refund"], ["", "0.00"], ["29.00", "-29.00"]),
     (["Unpaid", "Past due", "Not paid"], ["yes", "true"], ["no", "FALSE"]),
+    (["Type", "Invoice type"], ["Invoice", "renewal"], ["Credit Memo", "refund", "ACCRECCREDIT"]),
+    (["Do not charge", "Churned", "Success"], ["", "no"], ["yes", "TRUE"]),
     (
         ["Notes", "Comment", "Description"],
         ["", "not paid yet", "Paid plan"],
