@@ -1,10 +1,9 @@
 """Telling the merchant's application what a customer may use."""
 
-import json
-
 from temporalio import activity
 
 from activities.delivery import Delivered, Delivery, deliver
+from dunning.schemas import BenefitsChange
 from dunning.store.database import Database
 from dunning.store.outbox import Outbox, events_after
 from dunning.webhooks.signed_client import SignedClient
@@ -22,8 +21,7 @@ class BenefitActivities:
             [event] = await events_after(
                 self._database, delivery.subscription_id, outbox.wanted - 1, 1
             )
-            keys = ("subscription_id", "customer_id", "access", "sequence", "plan")
-            body = json.dumps({key: event.data[key] for key in keys if event.data.get(key)})
+            body = BenefitsChange(**event.data).model_dump_json(exclude_none=True)
             if outbox.has_time:
                 await self._client.deliver(self._url, event.id.replace("evt_", "ben_"), body)
                 outbox.accepted(outbox.wanted)

@@ -22,12 +22,16 @@ s AS (
            $2::jsonb || jsonb_build_object('id', 'sub_' || h, 'customer_id', 'cus_' || h) FROM n),
 v AS (INSERT INTO invoices (id, subscription_id) SELECT 'in_' || h, 'sub_' || h FROM n)
 INSERT INTO episodes (subscription_id, customer_id, number, policy, currency, owed, collected,
-                      forgiven, decline_code, outcome, recovered_by, past_due_at, ended_at)
+                      forgiven, decline_code, outcome, recovered_by, past_due_at, ended_at,
+                      finishes_at, deadline, experiment, arm)
 SELECT 'sub_' || h, 'cus_' || h, 1, 'two_weeks', (ARRAY['USD', 'EUR', 'JPY'])[1 + i % 3], 2900,
        CASE WHEN i % 5 > 1 THEN 2900 ELSE 0 END, 0, 'code_' || i % 11,
        (ARRAY['open', 'canceled', 'recovered', 'recovered', 'recovered'])[1 + i % 5],
        (ARRAY['card', 'scheduled'])[1 + i % 2], now() - i * interval '5 minutes',
-       now() - i * interval '5 minutes' + i % 23 * interval '1 day'
+       now() - i * interval '5 minutes' + i % 23 * interval '1 day',
+       now() - i * interval '5 minutes' + interval '14 days',
+       CASE WHEN i % 5 = 0 THEN now() + i % 997 * interval '1 minute' END,
+       CASE WHEN i % 4 = 0 THEN 'trial' END, CASE WHEN i % 8 = 0 THEN 'a' ELSE 'b' END
 FROM n
 """
 # Each with something that its answer must hold.
@@ -36,9 +40,11 @@ _READS = {
     "list, console": ("/console/episodes", "user1@example.com"),
     "search, one match": ("/console/episodes?q=user77777@", "Customer 77777"),
     "search, no match": ("/console/episodes?q=nobody", "No episode matches"),
-    "search, all match": ("/console/episodes?q=example.com", "Older"),
+    "search, all match": ("/console/episodes?q=example.com", "Next →"),
+    "list, by deadline": ("/console/episodes?sort=deadline&way=up", "Next →"),
     "report, API": ("/v1/report", f'"episodes":{EPISODES}'),
-    "report, console": ("/console", "25.0%"),
+    "report, console": ("/console", "Experiment trial"),
+    "report, 90 days": ("/console?days=90", "Recovery rate"),
 }
 
 

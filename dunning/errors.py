@@ -13,6 +13,10 @@ class RejectedError(Exception):
     status = 400
 
 
+class ForbiddenError(RejectedError):
+    status = 403
+
+
 class NotFoundError(RejectedError):
     status = 404
 

@@ -54,17 +54,23 @@ async def mailing(inbox, start_service):
 
 
 @pytest.fixture
-async def page():
-    """A phone-sized Chromium without JavaScript, which can reach loopback alone."""
+async def chromium():
+    """It can reach loopback alone."""
     path = program("chromium", "chromium-browser", "google-chrome")
-    flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"]
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=path, args=flags)
         expect.set_options(timeout=40_000)
-        yield await browser.new_page(
-            java_script_enabled=False, viewport={"width": 390, "height": 800}
-        )
+        yield browser
         await browser.close()
+
+
+@pytest.fixture
+async def page(chromium):
+    """Phone-sized, and without JavaScript."""
+    return await chromium.new_page(
+        java_script_enabled=False, viewport={"width": 390, "height": 800}
+    )
 
 
 @pytest.fixture

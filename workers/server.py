@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import logging
 import socket
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
@@ -18,6 +19,8 @@ from dunning.web.app import create_app
 from dunning.web.services import open_services
 from workers.monitor import monitoring
 from workers.signaler import TemporalSignaler
+
+log = logging.getLogger(__name__)
 
 # A load balancer answers 502 if we close an idle connection just as it reuses it. Amazon's keep
 # theirs for 60 seconds, and Google's for 600.
@@ -72,6 +75,8 @@ async def running_api(
     listener: socket.socket,
     mailbox: Mailbox | None = None,
 ) -> AsyncIterator[asyncio.Task[None]]:
+    for advice in settings.weak_secrets:
+        log.warning("%s", advice)
     signaler = TemporalSignaler(client, database, settings.task_queue)
     async with (
         monitoring(settings, database),

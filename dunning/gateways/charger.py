@@ -70,7 +70,7 @@ class Charger:
         if outcome.status == "stale":
             return await self._withdraw(charge.attempt_id, outcome.detail, timedelta(0))
         answer = answer_of(charge, outcome)
-        kept = await attempts.release(self._database, answer, outcome.action_url)
+        kept = await attempts.release(self._database, answer, outcome.action_url, outcome.reference)
         if answer.status == "succeeded" and kept and kept.status == "withdrawn":
             # A person called it not charged while we were asking. The next attempt must not go.
             paid = InvoicePaid(
@@ -94,7 +94,9 @@ def lease_of(settings: Settings) -> timedelta:
 
 
 def answer_of(charge: Charge, outcome: Outcome) -> Answer:
-    return Answer(attempt_id=charge.attempt_id, **outcome.model_dump(exclude={"action_url"}))
+    return Answer(
+        attempt_id=charge.attempt_id, **outcome.model_dump(exclude={"action_url", "reference"})
+    )
 
 
 def _unknown(attempt_id: str, detail: str, *, stuck: bool = False) -> Answer:

@@ -10,10 +10,11 @@ from pydantic import TypeAdapter, ValidationError
 from dunning.errors import NoAnswerError
 from dunning.gateways.protocol import Charge, Outcome
 from dunning.rules.contacts import WebAddress
-from dunning.rules.fields import Code
+from dunning.rules.fields import Code, Id
 from dunning.webhooks.signed_client import Reply, SignedClient
 
 _CODE: TypeAdapter[str] = TypeAdapter(Code)
+_ID: TypeAdapter[str] = TypeAdapter(Id)
 _ADDRESS: TypeAdapter[str] = TypeAdapter(WebAddress)
 
 
@@ -77,6 +78,7 @@ def _outcome(reply: Reply) -> Outcome:
         decline_code=_if_valid(_CODE, body.get("decline_code")),
         advice_code=_if_valid(_CODE, body.get("advice_code")),
         action_url=_if_valid(_ADDRESS, body.get("action_url")),
+        reference=_if_valid(_ID, body.get("reference")),
     )
 
 

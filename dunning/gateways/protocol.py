@@ -16,6 +16,8 @@ class Outcome(Frozen):
     decline_code: str | None = None
     advice_code: str | None = None
     action_url: str | None = None
+    # The processor's own id of the charge.
+    reference: str | None = None
     # Shown on the timeline and kept in workflow history, so never the provider's own text.
     detail: str = ""
 

@@ -1,1 +1,1 @@
-"""Reading a spreadsheet of failed renewals, as people really save them."""
+"""Spreadsheets: reading failed renewals as people really save them, and writing lists."""

@@ -58,4 +58,4 @@ class Links:
 
 
 async def load_links(settings: Settings, database: Database) -> Links:
-    return Links(await reads.link_secret(database), settings.public_url)
+    return Links(await reads.secret(database, "links"), settings.public_url)

@@ -1,7 +1,7 @@
 """Sending a subscription's waiting notice, if it is still true."""
 
 import logging
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from email.errors import MessageError
 from email.message import EmailMessage
 from hashlib import sha256
@@ -13,8 +13,9 @@ from dunning.notices.compose import Composer
 from dunning.notices.links import Links
 from dunning.notices.smtp import BadAddressError, Mailer
 from dunning.rules.notices import weightiest
-from dunning.store import customers, holds, notices, snapshots
+from dunning.store import customers, holds, mails, notices, snapshots
 from dunning.store.database import Database
+from dunning.store.mails import SentMail
 from dunning.store.notices import Outcome, Waiting
 from dunning.store.outbox import Outbox
 from dunning.store.signals import Signaler
@@ -102,6 +103,8 @@ class MailSender:
             await self._hand_over(message, to, notice, snapshot, outbox)
         except BadAddressError as error:
             return "refused", f"was not sent: {error}"
+        about = {"number": notice.number, "kind": notice.kind, "at": datetime.now(UTC)}
+        await mails.keep(self._database, state.id, SentMail(**about, recipients=[to], **vars(mail)))
         return "sent", "was sent"
 
     async def _hand_over(

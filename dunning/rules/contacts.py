@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from dunning.rules.fields import Text
 from dunning.rules.times import shorten
@@ -49,3 +49,8 @@ def _locale(value: str) -> str:
 WebAddress = Annotated[str, Field(max_length=2000), AfterValidator(_web_address)]
 Email = Annotated[Text, AfterValidator(_email)]
 Locale = Annotated[Text, AfterValidator(_locale)]
+Copies = Annotated[
+    list[Email],
+    Field(max_length=10),
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+]

@@ -194,6 +194,22 @@ class LinkRequested(Frozen):
     type: Literal["link_requested"] = "link_requested"
 
 
+class Resend(Frozen):
+    type: Literal["resend"] = "resend"
+    # None for the one that fits the present state.
+    notice: Notice | None = None
+
+
+class ContactChanged(Frozen):
+    """The details themselves stay out of the inbox, and so out of workflow history."""
+
+    type: Literal["contact_changed"] = "contact_changed"
+    fields: list[str]
+    timezone: str | None = None
+    # The last notice did not reach the old address.
+    unreached: bool = False
+
+
 Undelivered = Literal["no_address", "refused", "unconfirmed"]
 
 
@@ -265,6 +281,7 @@ Lever = (
     | Review
     | MoveRenewal
     | Reinstate
+    | Resend
 )
 Command = (
     RenewalFailed
@@ -274,6 +291,7 @@ Command = (
     | Revoke
     | LinkRequested
     | NoticeFailed
+    | ContactChanged
     | StillOwed
     | Registered
     | Tick

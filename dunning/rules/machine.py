@@ -13,7 +13,13 @@ from dunning.rules.inputs import Answer, Command, Input, InvoicePaid
 from dunning.rules.later_renewals import later_invoice_paid, queue_old_invoices
 from dunning.rules.methods import identify_method, update_card
 from dunning.rules.missed_periods import date_lost_access, queue_missed_periods, reopen_billing
-from dunning.rules.notices import link_requested, notice_failed, release_notice
+from dunning.rules.notices import (
+    contact_changed,
+    link_requested,
+    notice_failed,
+    release_notice,
+    resend,
+)
 from dunning.rules.opening import renewal_failed
 from dunning.rules.state import Subscription
 from dunning.rules.step import RefusedError, Step
@@ -46,6 +52,8 @@ _HANDLERS: dict[str, Callable[[Step, Any], None]] = {
     "still_owed": still_owed,
     "link_requested": link_requested,
     "notice_failed": notice_failed,
+    "contact_changed": contact_changed,
+    "resend": resend,
     "retry": levers.retry,
     "revoke": levers.revoke,
     "cancel": levers.cancel,

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import get_args
 
-from dunning.rules.inputs import LinkRequested, NoticeFailed, Undelivered
+from dunning.rules.inputs import ContactChanged, LinkRequested, NoticeFailed, Resend, Undelivered
 from dunning.rules.renewals import next_renewal
 from dunning.rules.state import Notice, Subscription
-from dunning.rules.step import FlagKind, Step
+from dunning.rules.step import FlagKind, RefusedError, Step
 
 _WHY: dict[Notice, str] = {
     "ended": "The customer is to be told that the subscription has stopped.",
@@ -50,6 +50,33 @@ def weightiest(due: Iterable[Notice], state: Subscription) -> Notice | None:
 def link_requested(step: Step, _: LinkRequested) -> None:
     step.note("link", "The customer opened an expired link and asked for a new one.")
     step.owe_notice("link")
+
+
+def present_notice(state: Subscription) -> Notice | None:
+    """The notice that tells a customer who has had none where things stand."""
+    return weightiest(("ended", "payment_failed"), state) if state.episodes else None
+
+
+def resend(step: Step, lever: Resend) -> None:
+    state = step.state
+    notice = lever.notice or present_notice(state)
+    if not state.notices_on:
+        raise RefusedError("its policy sends no notices")
+    if notice is None:
+        raise RefusedError("there is nothing to tell the customer just now")
+    if not is_true(notice, state) or (notice == "recovered" and not state.receipt):
+        raise RefusedError(f"the {notice} notice is no longer true")
+    step.note("lever", f"The {notice} notice is to be sent again.", "resend")
+    step.owe_notice(notice)
+
+
+def contact_changed(step: Step, report: ContactChanged) -> None:
+    state = step.state
+    step.note("contact", f"These details of the customer have changed: {', '.join(report.fields)}.")
+    if report.timezone and state.episode:
+        state.episode.timezone = report.timezone
+    if report.unreached and state.in_arrears and (notice := present_notice(state)):
+        step.owe_notice(notice)
 
 
 def notice_failed(step: Step, report: NoticeFailed) -> None:

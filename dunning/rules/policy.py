@@ -43,6 +43,9 @@ class Policy(Frozen):
     # In minor units: of whatever currency, or for each.
     write_off_below: int | Mapping[str, int] = 0
     chosen_by: str | None = None
+    # The experiment that chose it, and its name there.
+    experiment: str | None = None
+    arm: str | None = None
     # A change to the rules that must spare running episodes tests this, and raises it in PRESETS.
     rules_version: int = 1
 

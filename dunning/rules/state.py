@@ -327,6 +327,10 @@ class Subscription(BaseModel):
             return None
         return self.not_before(at)
 
+    @property
+    def deadline(self) -> datetime | None:
+        return self.episode.deadline if self.episode and self.in_arrears else None
+
     def not_before(self, at: datetime) -> datetime:
         return max(at, self.allowed_at or at)
 

@@ -141,6 +141,14 @@ class Settings(BaseSettings):
 
     console_password: SecretStr | None = None
     console_notice: str | None = None
+    oidc_issuer: WebAddress | None = None
+    oidc_client_id: str | None = None
+    oidc_client_secret: SecretStr | None = None
+    oidc_scopes: str = "openid email profile"
+    oidc_role_claim: str | None = None
+    oidc_admins: str | None = None
+    oidc_support: str | None = None
+    oidc_viewers: str | None = None
     temporal_ui_url: WebAddress | None = None
 
     @model_validator(mode="before")
@@ -152,6 +160,17 @@ class Settings(BaseSettings):
     def gateway_limit(self) -> float | None:
         """Each piece of work makes about five calls, of the hundred a second that Stripe allows."""
         return self.gateway_rate or (10 if self.gateway == "stripe" else None)
+
+    @property
+    def weak_secrets(self) -> list[str]:
+        keys = self.api_key.get_secret_value().split() if self.api_key else []
+        password = self.console_password.get_secret_value() if self.console_password else None
+        advice = "could be guessed; make one with: openssl rand -hex 24"
+        short = {
+            "DUNNING_API_KEY is shorter than 24 characters": any(len(key) < 24 for key in keys),
+            "DUNNING_CONSOLE_PASSWORD is shorter than 12": bool(password and len(password) < 12),
+        }
+        return [f"{what}, and {advice}" for what in short if short[what]]
 
     def need(self, name: str, purpose: str) -> str:
         """The value of a setting that this process cannot do without."""

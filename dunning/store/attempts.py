@@ -193,7 +193,9 @@ async def withdraw(database: Database, answer: Answer, settle: timedelta) -> Ans
     return _answer(stored)
 
 
-async def release(database: Database, answer: Answer, action_url: str | None) -> Answer | None:
+async def release(
+    database: Database, answer: Answer, action_url: str | None, reference: str | None = None
+) -> Answer | None:
     """Give up the lease, and keep the answer if it is the first final one. Returns that one."""
     final = answer.status in {"succeeded", "declined"}
     async with database.connection() as db:
@@ -206,13 +208,14 @@ async def release(database: Database, answer: Answer, action_url: str | None) ->
             )
             UPDATE attempts SET
                 leased_until = NULL, answer = coalesce(answer, $2),
-                acknowledged = acknowledged OR $3
+                acknowledged = acknowledged OR $3, reference = coalesce($5, reference)
             WHERE id = $1 RETURNING invoice_id, answer
             """,
             answer.attempt_id,
             answer.model_dump_json() if final else None,
             answer.status == "pending",
             answer.status == "succeeded",
+            reference,
         )
         if wait := limits.WAITS.get(answer.advice_code or ""):
             await db.execute(

@@ -2,18 +2,37 @@
 
 from collections.abc import Iterable
 
-from dunning.errors import NotFoundError
+from pydantic_core import from_json, to_json
+
+from dunning.errors import ConflictError, NotFoundError
 from dunning.rules.fields import Frozen
-from dunning.rules.inputs import CardUpdated, Revoke
+from dunning.rules.inputs import CardUpdated, ContactChanged, Revoke
 from dunning.rules.state import Method
-from dunning.schemas import Customer
+from dunning.schemas import Customer, CustomerUpdate
 from dunning.store import snapshots
 from dunning.store.database import Connection, Database
 from dunning.store.intake import Intake
 
+_DETAILS = ("email", "name", "locale", "timezone")
+
+
+def _unless_superseded(column: str, place: int, otherwise: str) -> str:
+    stale = f"old.superseded->'{column}' ? coalesce(${place}::text, '')"
+    return f"{column} = CASE WHEN {stale} THEN old.{column} ELSE {otherwise} END"
+
+
+# A failure leaves out what it does not know, but a billing system's record is whole.
+_REPORTED = ", ".join(
+    _unless_superseded(name, n, f"coalesce(${n}, old.{name})") for n, name in enumerate(_DETAILS, 2)
+)
+_REFRESHED = ", ".join(
+    _unless_superseded(name, n, f"${n}") for n, name in enumerate(_DETAILS[:3], 2)
+)
+
 
 class Contact(Frozen):
     email: str | None = None
+    cc: list[str] = []
     name: str | None = None
     locale: str | None = None
     timezone: str | None = None
@@ -24,7 +43,7 @@ async def contacts(database: Database, ids: Iterable[str | None]) -> dict[str | 
     found = dict.fromkeys(ids, Contact())
     async with database.connection() as db:
         rows = await db.fetch(
-            "SELECT id, email, name, locale, timezone FROM customers WHERE id = ANY ($1)",
+            "SELECT id, email, cc, name, locale, timezone FROM customers WHERE id = ANY ($1)",
             list(found),
         )
     return found | {row["id"]: Contact(**row) for row in rows}
@@ -37,7 +56,7 @@ async def contact(database: Database, customer_id: str | None) -> Contact:
 async def refresh(db: Connection, customer: Customer) -> None:
     """Follow the billing system's contact details, unless the customer has been erased."""
     await db.execute(
-        "UPDATE customers SET email = $2, name = $3, locale = $4 WHERE id = $1 AND NOT erased",
+        f"UPDATE customers AS old SET {_REFRESHED} WHERE id = $1 AND NOT erased",  # noqa: S608
         customer.id,
         customer.email,
         customer.name,
@@ -50,16 +69,14 @@ async def save(
 ) -> tuple[str | None, CardUpdated | None]:
     """An erased customer's details come back only with a subscription that is new."""
     row = await intake.db.fetchrow(
-        """
+        f"""
         INSERT INTO customers AS old (id, email, name, locale, timezone)
         VALUES ($1, $2, $3, $4, $5)
         ON CONFLICT (id) DO UPDATE SET
-            email = coalesce($2, old.email), name = coalesce($3, old.name),
-            locale = coalesce($4, old.locale), timezone = coalesce($5, old.timezone),
-            erased = false
+            {_REPORTED}, erased = false
         WHERE NOT (old.erased AND EXISTS (SELECT FROM subscriptions WHERE id = $6))
         RETURNING timezone, card_update
-        """,
+        """,  # noqa: S608 - a constant
         customer.id,
         customer.email,
         customer.name,
@@ -71,6 +88,45 @@ async def save(
         return None, None
     update = row["card_update"]
     return row["timezone"], CardUpdated.model_validate_json(update) if update else None
+
+
+async def update(intake: Intake, customer_id: str, change: CustomerUpdate) -> None:
+    db = intake.db
+    row = await db.fetchrow("SELECT * FROM customers WHERE id = $1 FOR NO KEY UPDATE", customer_id)
+    if row is None:
+        raise NotFoundError(f"no customer {customer_id} is known")
+    if row["erased"]:
+        raise ConflictError("the customer has been erased")
+    old, superseded = Contact(**row), from_json(row["superseded"])
+    given = change.model_dump(include=set(Contact.model_fields), exclude_none=True)
+    changed = [name for name, value in given.items() if value != getattr(old, name)]
+    if not changed:
+        intake.repeat("the customer has those details already")
+        return
+    for name in set(changed) - {"cc"}:
+        superseded[name] = [*superseded.get(name, []), getattr(old, name) or ""][-10:]
+    await db.execute(
+        "UPDATE customers SET (email, cc, name, locale, timezone, superseded)"
+        " = ($2, $3, $4, $5, $6, $7) WHERE id = $1",
+        customer_id,
+        *dict(old.model_copy(update=given)).values(),
+        to_json(superseded).decode(),
+    )
+    for subscription_id, _ in await _subscriptions_of(intake, customer_id):
+        waiting = await snapshots.lock(db, subscription_id)
+        unreached = "email" in changed and await _was_unreached(db, subscription_id)
+        news = ContactChanged(fields=changed, timezone=change.timezone, unreached=unreached)
+        await intake.enqueue(subscription_id, news, waiting)
+
+
+async def _was_unreached(db: Connection, subscription_id: str) -> bool:
+    return bool(
+        await db.fetchval(
+            "SELECT outcome <> 'sent' FROM notices WHERE subscription_id = $1"
+            " AND outcome <> 'dropped' ORDER BY number DESC LIMIT 1",
+            subscription_id,
+        )
+    )
 
 
 async def update_card(intake: Intake, customer_id: str, method: Method | None) -> None:
@@ -101,7 +157,7 @@ async def erase(intake: Intake, customer_id: str) -> None:
         """
         UPDATE customers SET
             email = NULL, name = NULL, locale = NULL, timezone = NULL, card_update = NULL,
-            erased = true
+            cc = '{}', superseded = '{}', erased = true
         WHERE id = $1 RETURNING true
         """,
         customer_id,
@@ -116,6 +172,8 @@ async def erase(intake: Intake, customer_id: str) -> None:
             """
             WITH input AS (UPDATE inputs SET reason = NULL WHERE subscription_id = $1),
                  line AS (UPDATE timeline SET reason = NULL WHERE subscription_id = $1),
+                 deed AS (UPDATE dunning_activity SET reason = NULL WHERE subscription_id = $1),
+                 mail AS (DELETE FROM dunning_mails WHERE subscription_id = $1),
                  invoice AS (UPDATE invoices SET action_url = NULL WHERE subscription_id = $1)
             INSERT INTO timeline (subscription_id, at, kind, value, why, actor, reason)
             VALUES ($1, now(), 'lever', 'erase', 'The customer''s details were erased.', $2, $3)

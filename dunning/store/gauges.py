@@ -4,19 +4,18 @@ from dataclasses import dataclass
 from typing import get_args
 
 from dunning.rules.redelivery import LONGEST_GAPS
-from dunning.rules.state import Outcome
+from dunning.rules.report import MAIL_RESULTS, OUTCOMES
 from dunning.rules.step import FlagKind
 from dunning.store.database import Database, lock_name
 from dunning.store.destinations import TROUBLES
-from dunning.store.notices import Outcome as NoticeOutcome
 from dunning.store.queue import WAITING_FLAGS
 from dunning.store.relay import OLDEST_OVERDUE
 
 # Every series is there from the start, or an alert on its rate would miss the first rise.
 _LABELS = {
     "state": ("unknown", "pending"),
-    "outcome": get_args(Outcome),
-    "result": get_args(NoticeOutcome),
+    "outcome": OUTCOMES,
+    "result": tuple(MAIL_RESULTS),
     "kind": get_args(FlagKind),
     "lane": tuple(LONGEST_GAPS),
 }

@@ -54,6 +54,8 @@ class Intake:
         self.duplicate = self.ignored = False
         self.why: str | None = None
         self.signals: list[Signal] = []
+        # The subscriptions that it has concerned.
+        self.touched: list[str] = []
         self._snapshots: dict[str, Snapshot] = {}
 
     @property
@@ -95,6 +97,7 @@ class Intake:
 
     async def store(self, subscription_id: str, command: Command, once: str | None = None) -> bool:
         """Put an input in the inbox, unjudged. False if one with the same `once` is there."""
+        self.touched.append(subscription_id)
         id_ = await inbox.store(self.db, subscription_id, command, once, self.origin)
         if id_ and (kept := self._snapshots.get(subscription_id)):
             item = inputs.Input(id=id_, command=command, from_billing=self.origin.from_billing)
@@ -145,7 +148,8 @@ class Intake:
         )
         if waiting is None:
             raise NotFoundError(f"no subscription {subscription_id} is known")
-        if not isinstance(lever, inputs.Retry) and await self._repeats(subscription_id, lever):
+        repeatable = isinstance(lever, inputs.Retry | inputs.Resend)
+        if not repeatable and await self._repeats(subscription_id, lever):
             self.duplicate = True
             return
         await self.enqueue(subscription_id, lever, waiting)

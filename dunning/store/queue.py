@@ -53,13 +53,15 @@ async def resolve(intake: Intake, flag_id: int) -> None:
         )
         INSERT INTO timeline (subscription_id, at, kind, value, why, invoice_id, actor, reason)
         SELECT subscription_id, now(), 'resolved', value, 'Dealt with: ' || why, invoice_id, $2, $3
-        FROM flag RETURNING true
+        FROM flag RETURNING subscription_id
         """,
         flag_id,
         intake.origin.actor,
         intake.origin.reason,
     )
-    if not resolved:
+    if resolved:
+        intake.touched.append(resolved)
+    else:
         intake.duplicate = True
         known = "SELECT true FROM timeline WHERE id = $1 AND kind = 'flag'"
         if not await intake.db.fetchval(known, flag_id):

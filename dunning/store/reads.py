@@ -18,6 +18,12 @@ _CATCH_UP_PAUSES = (0.02, 0.03, 0.05, 0.1, 0.1, 0.2, 0.2, 0.3)
 KNOWN = "(customer_id IS NOT NULL OR status = 'canceled')"
 
 
+_ENTRIES = """
+SELECT *, (SELECT reference FROM attempts WHERE attempts.id = attempt_id)
+FROM timeline WHERE subscription_id = $1
+"""
+
+
 async def _catch_up(database: Database, subscription_id: str) -> None:
     for pause in _CATCH_UP_PAUSES:
         async with database.connection() as db:
@@ -83,7 +89,7 @@ async def timeline(database: Database, subscription_id: str, after: int, limit: 
     await _catch_up(database, subscription_id)
     async with database.connection() as db:
         rows = await db.fetch(
-            "SELECT * FROM timeline WHERE subscription_id = $1 AND id > $2 ORDER BY id LIMIT $3",
+            f"{_ENTRIES} AND id > $2 ORDER BY id LIMIT $3",
             subscription_id,
             after,
             limit + 1,
@@ -142,14 +148,11 @@ async def _place_events(db: Connection, up_to: int | None, limit: int | None) ->
 
 async def latest_entries(
     database: Database, subscription_id: str, limit: int
-) -> list[TimelineEntry]:
+) -> dict[int, TimelineEntry]:
+    """Newest first, by their ids."""
     async with database.connection() as db:
-        rows = await db.fetch(
-            "SELECT * FROM timeline WHERE subscription_id = $1 ORDER BY id DESC LIMIT $2",
-            subscription_id,
-            limit,
-        )
-    return [TimelineEntry(**row) for row in rows]
+        rows = await db.fetch(f"{_ENTRIES} ORDER BY id DESC LIMIT $2", subscription_id, limit)
+    return {row["id"]: TimelineEntry(**row) for row in rows}
 
 
 async def paid_invoices(database: Database, subscription_id: str) -> list[str]:
@@ -165,7 +168,7 @@ async def paid_invoices(database: Database, subscription_id: str) -> list[str]:
     return [row["invoice_id"] for row in rows]
 
 
-async def link_secret(database: Database) -> str:
+async def secret(database: Database, name: str) -> str:
     async with database.connection() as db:
-        secret: str = await db.fetchval("SELECT value FROM secrets WHERE name = 'links'")
-    return secret
+        value: str = await db.fetchval("SELECT value FROM secrets WHERE name = $1", name)
+    return value

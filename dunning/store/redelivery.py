@@ -78,4 +78,5 @@ async def skip_event(intake: Intake, event_id: str) -> None:
         intake.origin.actor,
         intake.origin.reason,
     )
+    intake.touched.append(subscription_id)
     intake.signals.append(Signal(subscription_id, "event_skipped"))

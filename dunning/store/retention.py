@@ -12,6 +12,7 @@ _OLD = {
     "inputs": "applied_at < now() - $1::interval AND (once IS NULL OR invoice_id IS NOT NULL)",
     "idempotency_keys": "created_at < now() - $1::interval",
     "stripe_events": "check_at IS NULL AND received_at < now() - $1::interval",
+    "dunning_mails": "at < now() - $1::interval",
     "method_tries": "at < now() - $1::interval",
 }
 

@@ -8,6 +8,7 @@ from pydantic_core import from_json, to_json
 from dunning.rules import renewals
 from dunning.rules.agenda import next_wake
 from dunning.rules.redelivery import BILLING
+from dunning.rules.report import outcome_word
 from dunning.rules.state import Subscription
 from dunning.rules.step import Step
 from dunning.store import snapshots
@@ -17,6 +18,12 @@ from dunning.store.snapshots import BACKLOG, ON_HOLD, RESENDS, Snapshot
 INPUTS_PER_STEP = 50
 # How late a workflow may be before the relay checks that it is still there.
 CHECK_AFTER = timedelta(seconds=60)
+
+
+_EPISODE_COLUMNS = {
+    *("number", "currency", "owed", "collected", "forgiven"),
+    *("recovered_by", "past_due_at", "ended_at"),
+}
 
 
 def _json(value: object) -> str:
@@ -62,7 +69,7 @@ async def write(
         CHECK_AFTER,
         _json(state.invoices),
         _json([state.attempt] if state.attempt else []),
-        _json([*step.closed_episodes, *filter(None, [state.episode])]),
+        _json(_episode_rows(step)),
         _json([entry for entry in step.entries if entry.kind != "event"]),
         _json(events),
         _json(marks),
@@ -81,6 +88,33 @@ async def write(
         return await snapshots.read_existing(db, state.id, INPUTS_PER_STEP)
     outboxes = from_json(row["outboxes"])
     return Snapshot(version=version + 1, state=stored, inputs=[], more=False, **outboxes)
+
+
+def _episode_rows(step: Step) -> list[dict[str, object]]:
+    state = step.state
+    answered = sum(each.status != "withdrawn" for each in step.closed_attempts)
+    # A renewal of ours that is declined opens the episode, and is none of its attempts.
+    answered *= not any(
+        e.kind == "event" and e.value == "subscription.past_due" for e in step.entries
+    )
+    return [
+        {
+            **each.model_dump(include=_EPISODE_COLUMNS),
+            "policy": each.policy.name,
+            "experiment": each.policy.experiment,
+            "arm": each.policy.arm,
+            "decline_code": each.first_decline_code,
+            "outcome": outcome_word(each.outcome, each.recovered_by),
+            "finishes_at": each.past_due_at + each.policy.retries[-1],
+            "next_retry_at": state.next_retry_at
+            if each is state.episode and state.in_arrears
+            else None,
+            "deadline": state.deadline if each is state.episode else None,
+            # Added to the stored count.
+            "attempts": 0 if place else answered,
+        }
+        for place, each in enumerate([*step.closed_episodes, *filter(None, [state.episode])])
+    ]
 
 
 def _outbox_marks(
@@ -141,19 +175,20 @@ WITH current AS MATERIALIZED (
     WHERE (SELECT count(*) FROM closed) >= 0
     ON CONFLICT (id) DO NOTHING
 ), episode AS (
-    INSERT INTO episodes
+    INSERT INTO episodes AS old
         (subscription_id, number, policy, currency, owed, collected, forgiven, decline_code,
-         outcome, recovered_by, past_due_at, ended_at, customer_id)
-    SELECT $1, number, policy->>'name', currency, owed, collected, forgiven, first_decline_code,
-           outcome, recovered_by, past_due_at, ended_at, $4
-    FROM current, json_to_recordset($10) AS new (
-        number integer, policy json, currency text, owed bigint, collected bigint, forgiven bigint,
-        first_decline_code text, outcome text, recovered_by text, past_due_at timestamptz,
-        ended_at timestamptz)
+         outcome, recovered_by, past_due_at, ended_at, customer_id, finishes_at, next_retry_at,
+         deadline, experiment, arm, attempts)
+    SELECT $1, number, policy, currency, owed, collected, forgiven, decline_code, outcome,
+           recovered_by, past_due_at, ended_at, $4, finishes_at, next_retry_at, deadline,
+           experiment, arm, attempts
+    FROM current, json_populate_recordset(NULL::episodes, $10)
     ON CONFLICT (subscription_id, number) DO UPDATE SET
         owed = excluded.owed, collected = excluded.collected, forgiven = excluded.forgiven,
         outcome = excluded.outcome, recovered_by = excluded.recovered_by,
-        ended_at = excluded.ended_at
+        ended_at = excluded.ended_at, next_retry_at = excluded.next_retry_at,
+        deadline = excluded.deadline, finishes_at = excluded.finishes_at,
+        attempts = old.attempts + excluded.attempts
 ), corrected AS (
     UPDATE episodes AS old SET
         collected = old.collected + change.collected, owed = old.owed + change.owed,

@@ -6,29 +6,31 @@ from typing import Any
 from fastapi import FastAPI
 
 from dunning.schemas import Problem
-from dunning.web import commands, console, health, mailbox, metrics, queries, recovery
-from dunning.web.middleware import STRIPE_WEBHOOK, RequestGuard
+from dunning.web import (
+    commands,
+    console,
+    health,
+    keys,
+    mailbox,
+    metrics,
+    queries,
+    recovery,
+    reference,
+)
+from dunning.web.middleware import RequestGuard
 from dunning.web.problems import answer_with_problems
 from dunning.web.services import Services
 
 
 class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """Adds what the middleware enforces, which FastAPI cannot see from the routes."""
-        document = super().openapi()
-        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-        for path, operations in document["paths"].items():
-            for operation in operations.values():
-                content = operation["responses"]["default"]["content"]
-                if "application/json" in content:
-                    content["application/problem+json"] = content.pop("application/json")
-                if path.startswith("/v1/") and path != STRIPE_WEBHOOK:
-                    operation["security"] = [{"key": []}]
-        return document
+        if self.openapi_schema is None:
+            reference.complete(super().openapi())
+        return super().openapi()
 
 
 def create_app(services: Services) -> FastAPI:
-    keys = services.settings.need("api_key", "the API does not run without a key")
+    shared_keys = services.settings.need("api_key", "the API does not run without a key")
     app = _App(
         title="dunning",
         summary="Recovers failed subscription renewals.",
@@ -39,10 +41,11 @@ def create_app(services: Services) -> FastAPI:
         redirect_slashes=False,
         responses={"default": {"model": Problem, "description": "The request had no effect."}},
         generate_unique_id_function=lambda route: route.name,
+        webhooks=reference.calls,
     )
     app.state.services = services
     app.state.temporal_check = health.TemporalCheck(services.signaler)
-    for part in (health, commands, queries, metrics, recovery):
+    for part in (health, commands, queries, keys, metrics, recovery, reference):
         app.include_router(part.router)
     if services.settings.gateway == "stripe":
         from dunning.web import stripe_webhook
@@ -52,6 +55,6 @@ def create_app(services: Services) -> FastAPI:
     console.install(app)
     if services.mailbox:
         app.include_router(mailbox.router)
-    answer_with_problems(app)
-    app.add_middleware(RequestGuard, api_keys=keys)
+    answer_with_problems(app, console.error_page)
+    app.add_middleware(RequestGuard, api_keys=shared_keys, database=services.database)
     return app

@@ -3,11 +3,9 @@
 from email.message import EmailMessage
 
 from fastapi import APIRouter, Depends, Request, Response
-from fastapi.responses import HTMLResponse
 
 from dunning.errors import NotFoundError
-from dunning.notices.compose import LOGO_ID
-from dunning.web.pages import guard_headers, inline_logo
+from dunning.web.pages import mail_response
 from dunning.web.services import Services, Wired
 
 
@@ -44,9 +42,4 @@ def index(services: Wired, mail: int | None = None) -> Response:
 
 @router.get("/{number}")
 def body(number: int, services: Wired) -> Response:
-    html = _part(_read(services, number), "html")
-    html = html.replace(f"cid:{LOGO_ID}", inline_logo(services.translations.brand))
-    html = html.replace("<head>", '<head><base target="_blank">', 1)
-    return HTMLResponse(
-        html, 200, guard_headers("style-src 'unsafe-inline'; frame-ancestors 'self'")
-    )
+    return mail_response(_part(_read(services, number), "html"), services.translations.brand)

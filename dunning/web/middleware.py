@@ -10,20 +10,25 @@ from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from dunning.rules.roles import Caller
 from dunning.rules.times import shorten
 from dunning.settings.files import marked_encoding
-from dunning.web.problems import problem
+from dunning.store import keys
+from dunning.store.database import Database, UnavailableError
+from dunning.web.problems import problem, unavailable
 
 MAX_BODY_BYTES = 64 * 1024
 MAX_WEBHOOK_BYTES = 1024 * 1024
 MAX_DEPTH = 16
 STRIPE_WEBHOOK = "/v1/webhooks/stripe"
 
+_SHARED = Caller(name="api", role="admin", via="shared_key")
 _STRINGS = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 
 
 class RequestGuard:
-    def __init__(self, app: ASGIApp, api_keys: str) -> None:
+    def __init__(self, app: ASGIApp, api_keys: str, database: Database) -> None:
+        self._database = database
         self._app, self._keys = app, [key.encode() for key in api_keys.split()]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -48,9 +53,14 @@ class RequestGuard:
             # Its signature stands in for the key, and covers the body as it came.
             return await _read_body(headers, receive, MAX_WEBHOOK_BYTES)
         is_api = scope["path"].startswith(("/v1/", "/metrics"))
-        if is_api and not self._authorized(headers.get("authorization", "")):
-            detail = "send the API key as 'Authorization: Bearer <key>'"
-            return problem(401, detail, headers={"WWW-Authenticate": "Bearer"})
+        if is_api:
+            try:
+                scope["dunning.caller"] = await self._caller(headers.get("authorization", ""))
+            except UnavailableError as error:
+                return unavailable(error)
+            if scope["dunning.caller"] is None:
+                detail = "send the API key as 'Authorization: Bearer <key>'"
+                return problem(401, detail, headers={"WWW-Authenticate": "Bearer"})
         body = await _read_body(headers, receive, MAX_BODY_BYTES)
         if isinstance(body, Response) or not is_api or scope["method"] != "POST":
             return body
@@ -63,10 +73,13 @@ class RequestGuard:
             return problem(400, f"the body is not usable JSON: {error}")
         return bytes(scope["dunning.body"])
 
-    def _authorized(self, header: str) -> bool:
+    async def _caller(self, header: str) -> Caller | None:
         scheme, _, token = header.partition(" ")
-        given = token.strip().encode("latin-1")
-        return scheme.lower() == "bearer" and any(compare_digest(given, key) for key in self._keys)
+        if scheme.lower() != "bearer":
+            return None
+        if any(compare_digest(token.strip().encode("latin-1"), key) for key in self._keys):
+            return _SHARED
+        return await keys.holder(self._database, token.strip())
 
 
 async def _read_body(headers: Headers, receive: Receive, limit: int) -> bytes | Response:

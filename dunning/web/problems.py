@@ -1,7 +1,7 @@
 """Every error of the API as an RFC 9457 problem."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
@@ -16,6 +16,7 @@ from dunning.store.database import UnavailableError
 log = logging.getLogger(__name__)
 
 _MAX_FAULTS = 20
+_AWAY = "the database is unavailable; send the request again"
 _RETRY_SOON = {"Retry-After": "2"}
 
 
@@ -35,27 +36,45 @@ def problem(
     return Response(content, status, headers, media_type="application/problem+json")
 
 
-def answer_with_problems(app: FastAPI) -> None:
+def unavailable(error: UnavailableError) -> Response:
+    log.warning("Postgres is unavailable: %s", error)
+    return problem(503, _AWAY, (), _RETRY_SOON)
+
+
+def answer_with_problems(app: FastAPI, page: Callable[[Request, int, str], Response]) -> None:
+    """`page` shows an error to a person who is in the console."""
+
+    def answer(
+        request: Request,
+        status: int,
+        detail: str,
+        fields: Sequence[tuple[str, str]] = (),
+        headers: Mapping[str, str] | None = None,
+    ) -> Response:
+        if request.url.path.startswith("/console"):
+            return page(request, status, detail)
+        return problem(status, detail, fields, headers)
+
     @app.exception_handler(RequestValidationError)
-    async def invalid(_: Request, error: RequestValidationError) -> Response:
+    async def invalid(request: Request, error: RequestValidationError) -> Response:
         located = ({**each, "loc": each["loc"][1:]} for each in error.errors()[:_MAX_FAULTS])
         found = [(field or "body", message) for field, message in faults(located)]
-        return problem(422, "; ".join(f"{field}: {message}" for field, message in found), found)
+        return answer(request, 422, "; ".join(f"{field}: {text}" for field, text in found), found)
 
     @app.exception_handler(RejectedError)
-    async def rejected(_: Request, error: RejectedError) -> Response:
+    async def rejected(request: Request, error: RejectedError) -> Response:
         fields = [(error.field, error.message)] if isinstance(error, InvalidError) else []
         headers = _RETRY_SOON if isinstance(error, BusyError) else None
-        return problem(error.status, str(error), fields, headers)
+        return answer(request, error.status, str(error), fields, headers)
 
     @app.exception_handler(UnavailableError)
-    async def unavailable(_: Request, error: UnavailableError) -> Response:
+    async def away(request: Request, error: UnavailableError) -> Response:
         log.warning("Postgres is unavailable: %s", error)
-        return problem(503, "the database is unavailable; send the request again", (), _RETRY_SOON)
+        return answer(request, 503, _AWAY, (), _RETRY_SOON)
 
     @app.exception_handler(HTTPException)
-    async def unrouted(_: Request, error: HTTPException) -> Response:
-        return problem(error.status_code, error.detail, headers=error.headers)
+    async def unrouted(request: Request, error: HTTPException) -> Response:
+        return answer(request, error.status_code, error.detail, headers=error.headers)
 
     @app.exception_handler(Exception)
     async def crashed(_request: Request, _error: Exception) -> Response:

@@ -8,9 +8,11 @@ from pydantic import BeforeValidator
 from dunning import schemas
 from dunning.notices.content import Content
 from dunning.rules.fields import Id, Instant, blank_is_absent
-from dunning.rules.report import Report, summarize
+from dunning.rules.report import Report
+from dunning.rules.roles import Caller
 from dunning.rules.state import Status, Subscription
-from dunning.store import customers, episodes, holds, queue, reads
+from dunning.store import customers, holds, queue, reads, reports
+from dunning.web.access import Calling
 from dunning.web.services import PathId, Services, Wired
 
 router = APIRouter(prefix="/v1")
@@ -21,7 +23,9 @@ Limit = Annotated[int, Query(ge=1, le=1000)]
 After = Annotated[Id | None, _Blank, Query(description="The last page's `next`.")]
 
 
-async def _views(services: Services, states: list[Subscription]) -> list[schemas.Subscription]:
+async def _views(
+    services: Services, caller: Caller, states: list[Subscription]
+) -> list[schemas.Subscription]:
     owing = [state.customer_id for state in states if state.in_arrears]
     known = await customers.contacts(services.database, owing) if owing else {}
     views = []
@@ -32,9 +36,9 @@ async def _views(services: Services, states: list[Subscription]) -> list[schemas
             banner = schemas.Banner(
                 action=state.action, message=content.banner, button=content.button
             )
-            view = view.model_copy(
-                update={"banner": banner, "recovery_url": services.links.url(state)}
-            )
+            # Whoever has the link can change the customer's card.
+            link = services.links.url(state) if caller.may("support") else None
+            view = view.model_copy(update={"banner": banner, "recovery_url": link})
         views.append(view)
     return views
 
@@ -42,6 +46,7 @@ async def _views(services: Services, states: list[Subscription]) -> list[schemas
 @router.get("/subscriptions")
 async def list_subscriptions(
     services: Wired,
+    caller: Calling,
     status: Annotated[Status | None, _Blank] = None,
     customer: Annotated[Id | None, _Blank, Query(description="An id or an email address.")] = None,
     after: After = None,
@@ -51,7 +56,7 @@ async def list_subscriptions(
     states = await reads.subscriptions(services.database, status, customer, after, limit + 1)
     more = len(states) > limit
     return schemas.SubscriptionPage(
-        data=await _views(services, states[:limit]),
+        data=await _views(services, caller, states[:limit]),
         has_more=more,
         next=states[limit - 1].id if more else None,
     )
@@ -69,8 +74,12 @@ async def get_timeline(
 
 
 @router.get("/subscriptions/{subscription_id:path}")
-async def get_subscription(subscription_id: PathId, services: Wired) -> schemas.Subscription:
-    [view] = await _views(services, [await reads.subscription(services.database, subscription_id)])
+async def get_subscription(
+    subscription_id: PathId, services: Wired, caller: Calling
+) -> schemas.Subscription:
+    [view] = await _views(
+        services, caller, [await reads.subscription(services.database, subscription_id)]
+    )
     return view
 
 
@@ -103,4 +112,4 @@ async def get_hold(services: Wired) -> schemas.HoldStatus:
 @router.get("/report")
 async def get_report(services: Wired, since: Bound = None, until: Bound = None) -> Report:
     """Figures for the episodes whose first failure is from `since` and before `until`."""
-    return summarize(await episodes.tallies(services.database, since, until))
+    return await reports.report(services.database, since, until)

@@ -20,7 +20,8 @@ from dunning.rules.fields import Id
 from dunning.rules.inputs import Settlement
 from dunning.schemas import Receipt, Reversal
 from dunning.settings import Settings
-from dunning.store import invoices
+from dunning.store import activity, invoices, reads
+from dunning.store.activity import Deed
 from dunning.store.database import Database
 from dunning.store.inbox import API, Origin
 from dunning.store.intake import Intake, open_intake
@@ -43,6 +44,7 @@ class Services:
     pages: Pages
     portal: Portal
     mailbox: Mailbox | None
+    cookie_secret: str
 
     async def accept(
         self,
@@ -51,6 +53,7 @@ class Services:
         key: str | None = None,
         fingerprint: str = "",
         origin: Origin = API,
+        deed: Deed | None = None,
     ) -> Receipt:
         """Commit the inputs. Their signals follow the answer, so Temporal cannot hold it up."""
         async with open_intake(self.database, origin) as intake:
@@ -60,6 +63,8 @@ class Services:
                 await work(intake)
                 if key:
                     await intake.keep_receipt(key)
+                if deed and not intake.duplicate:
+                    await activity.record(intake.db, deed, next(iter(intake.touched), None))
         if intake.signals:
             later.add_task(self.signals.send, intake.signals)
         return intake.receipt
@@ -97,6 +102,7 @@ async def open_services(
             pages=Pages(translations.brand, settings.templates),
             portal=portal,
             mailbox=mailbox,
+            cookie_secret=await reads.secret(database, "cookies"),
         )
 
 

@@ -89,6 +89,7 @@ class Merchant:
             "status": "declined",
             "decline_code": charge["result"],
             "action_url": self.action_url,
+            "reference": f"ch_{list(self.charges).index(charge['attempt_id']) + 1}",
         }
 
     def _proxy(self):

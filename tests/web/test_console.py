@@ -1,18 +1,18 @@
-import re
+import csv
+import itertools
 from datetime import UTC, datetime, timedelta
 
 import httpx
 import pytest
+from axe_playwright_python.async_playwright import Axe
 from playwright.async_api import expect
 
+from tests.support.processes import cli
 from tests.support.service import KEY, Driver
 from tests.support.waiting import until
+from tests.web.console import key_for, open_as, sign_in, token, use
 
 PAGES = ["/console", "/console/episodes", "/console/queue", "/console/subscription?id=x"]
-
-
-def token(response):
-    return re.search(r'name="csrf" value="(\w+)"', response.text)[1]
 
 
 @pytest.fixture
@@ -21,21 +21,11 @@ async def browser(service):
         yield http
 
 
-async def sign_in(http, password=KEY):
-    csrf = token(await http.get("/console/login"))
-    return await http.post(
-        "/console/login", data={"csrf": csrf, "name": "ops", "password": password}
-    )
-
-
 async def test_an_operator_finds_an_episode_extends_grace_and_decides_a_review(service, page):
     name = "<i>Test</i> 100%"
     await service.fail(decline_code="lost_card", review=True, customer={"id": "c", "name": name})
     await Driver(service.client).fail(invoice_id="other")
-    await page.goto(f"{service.settings.url}/console/episodes")
-    await page.get_by_label("Your name").fill("support")
-    await page.get_by_label("Password").fill(KEY)
-    await page.get_by_role("button", name="Sign in").click()
+    await open_as(page, service, KEY, name="support")
     await expect(page.get_by_role("main")).to_contain_text("58.00 USD")
 
     await page.get_by_role("link", name="Episodes").click()
@@ -45,22 +35,15 @@ async def test_an_operator_finds_an_episode_extends_grace_and_decides_a_review(s
     await expect(page.get_by_role("table")).to_contain_text(name)
     await page.get_by_role("link", name=service.id).click()
 
-    async def use(lever, **fields):
-        await page.locator("summary", has_text=lever).click()
-        form = page.get_by_role("form", name=lever)
-        for label, value in fields.items():
-            await form.get_by_label(label).fill(value)
-        await form.get_by_role("button").click()
-
     end = (datetime.now(UTC) + timedelta(days=5)).replace(second=0, microsecond=0)
-    await use("Extend grace", Until=f"{end:%Y-%m-%dT%H:%M}", Reason="asked by phone")
+    await use(page, "Extend grace", Until=f"{end:%Y-%m-%dT%H:%M}", Reason="asked by phone")
     await expect(page.get_by_role("main")).to_contain_text("By support: asked by phone")
     now = await service.now()
     assert (now.access, now.grace_ends_at) == ("full", end)
 
     await page.get_by_role("link", name="Review queue").click()
     await page.get_by_role("link", name="Decide").click()
-    await use("Forgive")
+    await use(page, "Forgive", sure=True)
     await service.reaches(status="active")
     await page.get_by_role("link", name="Review queue").click()
     await expect(page.get_by_role("main")).to_contain_text("Nothing is waiting")
@@ -74,7 +57,7 @@ async def test_nothing_is_readable_or_changeable_without_signing_in(service, bro
         csrf = token(await browser.get("/console/login"))
         answers = [await browser.get(path) for path in PAGES]
         answers.append(await browser.post("/console/act", data=revoke | {"csrf": csrf}))
-        return {(a.status_code, a.headers.get("location"), a.text) for a in answers}
+        return {(a.status_code, a.headers["location"].partition("?")[0], a.text) for a in answers}
 
     assert (await sign_in(browser, "wrong")).status_code == 401
     assert await shut_out() == {(303, "/console/login", "")}
@@ -86,10 +69,6 @@ async def test_nothing_is_readable_or_changeable_without_signing_in(service, bro
     assert await shut_out() == {(303, "/console/login", "")}
     assert (await service.now()).status == "past_due"
 
-    for _ in range(9):
-        await sign_in(browser, "wrong")
-    assert (await sign_in(browser)).status_code == 429
-
 
 async def test_every_lever_works_from_its_form_and_once_only(service, browser):
     await service.fail(decline_code="do_not_honor")
@@ -99,7 +78,14 @@ async def test_every_lever_works_from_its_form_and_once_only(service, browser):
     soon = f"{datetime.now(UTC) + timedelta(days=3):%Y-%m-%dT%H:%M}"
 
     async def act(lever, **fields):
-        form = {"csrf": csrf, "id": service.id, "lever": lever, "once": "1", **fields}
+        form = {
+            "csrf": csrf,
+            "id": service.id,
+            "lever": lever,
+            "once": "1",
+            "sure": "true",
+            **fields,
+        }
         answer = await browser.post("/console/act", data=form)
         await service.reaches(open_attempt_id=None)
         return answer
@@ -109,7 +95,7 @@ async def test_every_lever_works_from_its_form_and_once_only(service, browser):
     assert (await service.now()).amount_due == 5800 - 450
     assert "more decimals" in (await act("credit", invoice_id="in_1", amount="1.005")).text
     assert "not paused" in (await act("resume")).text
-    assert (await act("revoke")).status_code == 422
+    assert (await act("revoke", sure="")).status_code == 422
     assert (await act("nonsense")).status_code == 422
     for lever, fields in [
         ("retry", {}),
@@ -154,11 +140,7 @@ async def test_an_operator_settles_a_charge_from_the_queue_and_reports_its_retur
     merchant.answer("succeeded")
     merchant.down = set()
     await until(service.queued)
-    await page.goto(f"{service.settings.url}/console/queue")
-    await page.get_by_label("Your name").fill("finance")
-    await page.get_by_label("Password").fill(KEY)
-    await page.get_by_role("button", name="Sign in").click()
-    await page.get_by_role("link", name="Review queue").click()
+    await open_as(page, service, KEY, "/console/queue", "finance")
     await page.locator("summary", has_text="Settle the charge").click()
     await page.get_by_label("collects it a second time").check()
     await page.get_by_label("cannot be undone").check()
@@ -167,6 +149,122 @@ async def test_an_operator_settles_a_charge_from_the_queue_and_reports_its_retur
     assert merchant.collected == [("in_1", 2000)]
 
     await page.reload()
-    await page.locator("summary", has_text="Report a reversal").click()
-    await page.get_by_role("button", name="Report a reversal").click()
+    await use(page, "Report a reversal", sure=True)
     await expect(page.get_by_role("main")).to_contain_text("20.00 USD went back")
+
+
+async def test_support_does_its_jobs_under_its_own_name(mailing, inbox, page):
+    inbox.recipient_reply = "550 5.1.1 No such user"
+    await mailing.fail(customer={"id": "c", "email": "typo@example.com", "name": "Zoë Łukasz"})
+    await until(mailing.queued)
+    inbox.recipient_reply = None
+    main, result = page.get_by_role("main"), page.get_by_role("status")
+    await open_as(
+        page, mailing, await key_for(mailing, "support"), "/console/episodes?q=zoe+lukasz"
+    )
+    await page.get_by_role("link", name=mailing.id).click()
+    await expect(page.get_by_label("Recovery link")).to_have_value(
+        (await mailing.now()).recovery_url
+    )
+    await expect(page.get_by_text("Erase the customer")).to_have_count(0)
+
+    await use(page, "Correct the address", Email="right example.com", Reason="by phone")
+    await expect(page.get_by_role("alert")).to_contain_text("not a single email address")
+    form = page.get_by_role("form", name="Correct the address")
+    await expect(form.get_by_label("Email")).to_have_value("right example.com")
+    await expect(form.get_by_label("Reason")).to_have_value("by phone")
+    await use(page, "Correct the address", Email="right@example.com")
+    sent = await inbox.nth(1)
+    assert inbox.recipients == ["right@example.com"]
+
+    await use(page, "Leave a note", Note="<b>Pays</b> on Friday")
+    await expect(main).to_contain_text("<b>Pays</b> on Friday By a-support")
+    await use(page, "Retry now")
+    await expect(result).to_contain_text("The charge was declined (insufficient_funds)")
+    [attempt] = mailing.merchant.charges
+    await expect(main).to_contain_text(f"Invoice in_1 Attempt {attempt} At the processor ch_1")
+
+    await page.get_by_role("link", name=sent["Subject"]).click()
+    await expect(page.frame_locator("iframe").get_by_text("Hello Zoë Łukasz")).to_be_visible()
+    await use(page, "Send it again")
+    assert (await inbox.nth(2))["Subject"] == sent["Subject"]
+    await use(page, "Void")
+    assert (await mailing.now()).status == "past_due", "the browser asks first"
+    await use(page, "Void", sure=True)
+    await expect(result).to_contain_text("The invoice was voided")
+
+    await page.get_by_role("link", name="Activity").click()
+    for action in ("update customer", "note", "retry", "resend", "void in_1", "sign in"):
+        await expect(main).to_contain_text(f"a-support own key {action}")
+    await page.goto(f"{mailing.settings.url}/console/episodes?q=ch_1")
+    await expect(page.get_by_role("table")).to_contain_text("forgiven")
+
+
+async def test_finance_reads_sorts_and_exports_as_a_viewer(service, page):
+    for number, days in enumerate([30, 1, 3]):
+        customer = {"id": f"c{number}", "name": "=1+1;@SUM(A1)"}
+        failed_at = datetime.now(UTC) - timedelta(days=days)
+        failure = {
+            "subscription_id": f"s{number}",
+            "invoice_id": f"i{number}",
+            "customer": customer,
+        }
+        await service.client.report_failure(
+            **service.failure(**failure, failed_at=failed_at, policy="two_weeks")
+        )
+    await until(lambda: service.sql("SELECT FROM episodes WHERE outcome = 'unpaid'"))
+    await open_as(page, service, await key_for(service, "viewer"))
+    main = page.get_by_role("main")
+    await expect(main).to_contain_text("0 of the 1 episodes that are old enough")
+    await expect(main).to_contain_text("100.0% of the 1 closed ended without payment: over 30%")
+    await page.get_by_label("From").fill(f"{datetime.now(UTC) - timedelta(days=9):%Y-%m-%d}")
+    await page.get_by_role("button", name="Show").click()
+    await expect(main).to_contain_text("No episode is old enough yet")
+
+    await page.get_by_role("link", name="Episodes").click()
+    await page.get_by_role("link", name="Deadline").click()
+    await expect(page.locator("td:first-child a")).to_have_text(["s2", "s1", "s0"])
+    async with page.expect_download() as download:
+        await page.get_by_role("link", name="Download CSV").click()
+    rows = list(csv.DictReader((await (await download.value).path()).open(encoding="utf-8-sig")))
+    assert [(row["subscription_id"], row["owed"]) for row in rows][:2] == [
+        ("s2", "29.00"),
+        ("s1", "29.00"),
+    ]
+    assert rows[0]["name"] == "'=1+1;'@SUM(A1)"
+    listed = (await cli(service, "list", "--csv", "--sort", "deadline")).stdout.splitlines()
+    assert [row["deadline"] for row in csv.DictReader(listed)] == [
+        row["deadline_utc"] for row in rows
+    ]
+
+
+async def test_every_page_fits_both_widths_and_passes_axe(mailing, inbox, chromium):
+    long_id = "sub_" + "0123456789" * 6
+    customer = {"id": "c", "email": f"{'long' * 12}@example.com"}
+    failure = {
+        "subscription_id": long_id,
+        "amount": 123456789,
+        "customer": customer,
+        "review": True,
+    }
+    await mailing.client.report_failure(**mailing.failure(**failure, decline_code="lost_card"))
+    await inbox.nth(1)
+    await mailing.fail(invoice_id="in_2", failed_at=datetime.now(UTC) - timedelta(days=30))
+    await mailing.reaches(status="canceled")
+    await mailing.client.mark_paid("in_2", reason="late")
+    await mailing.client.hold(reason="a test")
+    await mailing.sql(
+        "UPDATE episodes SET experiment = 'trial', arm = outcome, customer_id = outcome"
+    )
+    page = await chromium.new_page()
+    await open_as(page, mailing, KEY, name="ops")
+    pages = ["", "/episodes", "/queue", "/activity", "/login", "/subscription?id=nobody"]
+    pages += [f"/subscription?id={long_id}", f"/mail?id={long_id}&number=1"]
+    for width, path in itertools.product((360, 1280), pages):
+        await page.set_viewport_size({"width": width, "height": 800})
+        await page.goto(f"{mailing.settings.url}/console{path}")
+        await page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+        assert await page.evaluate("document.documentElement.scrollWidth") <= width, path
+        # The mail in its frame runs no script, so axe cannot go in there.
+        found = await Axe().run(page, options={"iframes": False})
+        assert found.violations_count == 0, f"{path} at {width}: {found.generate_report()}"

@@ -44,6 +44,7 @@ def test_what_has_one_meaning_is_taken(sent, meant):
 @pytest.mark.parametrize("blank", ["", None])
 def test_every_optional_field_may_be_blank(blank):
     samples = FAILURE | {"id": "1", "interval": "month", "current_period_end": AT, "failures": []}
+    samples |= {"name": "a", "role": "viewer", "text": "a"}
     samples |= {"at": AT, "until": AT, "outcome": "succeeded", "decision": "proceed"}
     bodies = [
         b for b in vars(schemas).values() if isinstance(b, type) and issubclass(b, schemas.Body)

@@ -16,6 +16,7 @@ from workers.cli import (
     dev,
     importing,
     invoices,
+    keys,
     levers,
     mail,
     production,
@@ -35,6 +36,7 @@ app = typer.Typer(
 for module in (dev, simulate, production, queries, report, importing, levers, invoices, service):
     app.add_typer(module.app)
 app.add_typer(mail.app, name="mail", rich_help_panel="Try it")
+app.add_typer(keys.app, name="keys", rich_help_panel="Run in production")
 app.add_typer(stripe.app, name="stripe", rich_help_panel="Run in production")
 
 

@@ -8,6 +8,7 @@ import typer
 
 from dunning import Client
 from dunning.rules.inputs import Decision
+from dunning.rules.state import Notice
 from workers.cli import output
 from workers.cli.arguments import (
     WHEN,
@@ -156,3 +157,26 @@ def reinstate(subscription: Sub, reason: Reason = None, actor: Actor = None) -> 
     """Say that a canceled subscription was started anew. Its old debt is not charged."""
     with _api(subscription) as client:
         client.reinstate(subscription, **by(actor, reason))
+
+
+@app.command(rich_help_panel=_PANEL)
+@uses_api
+def resend(
+    subscription: Sub,
+    notice: Annotated[Notice | None, argument("NOTICE", "Which; else the one that fits.")] = None,
+    reason: Reason = None,
+    actor: Actor = None,
+) -> None:
+    """Send a notice again, worded as things now stand."""
+    with _api(subscription) as client:
+        output.print_receipt(client.resend(subscription, notice, **by(actor, reason)))
+
+
+@app.command(rich_help_panel=_PANEL)
+@uses_api
+def note(
+    subscription: Sub, text: Annotated[str, argument("TEXT", "The note.")], actor: Actor = None
+) -> None:
+    """Leave a note on the timeline."""
+    with _api(subscription) as client:
+        output.print_receipt(client.add_note(subscription, text, **by(actor, None)), "Noted.")

@@ -19,6 +19,7 @@ from dunning.schemas import Receipt, Subscription, TimelineEntry
 
 T = TypeVar("T")
 
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 _STYLES = {

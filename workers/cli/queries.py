@@ -2,15 +2,17 @@
 
 import sys
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, datetime
+from enum import StrEnum
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from dunning import Client, DunningError, Subscription, TimelineEntry
 from dunning.errors import SetupError
-from dunning.rules.money import money
+from dunning.importing.export import csv_text
+from dunning.rules.money import major_units, money
 from dunning.rules.state import Status
 from dunning.rules.times import when
 from dunning.schemas import QueueItem
@@ -21,6 +23,44 @@ from workers.cli.connection import api_access, uses_api
 app = typer.Typer()
 
 _PANEL = "Operate"
+
+
+class Sort(StrEnum):
+    id = "id"
+    owed = "owed"
+    next_retry = "next-retry"
+    deadline = "deadline"
+
+
+_NEVER = datetime.max.replace(tzinfo=UTC)
+_ORDERS: dict[Sort, Callable[[Subscription], Any]] = {
+    Sort.id: lambda _: 0,
+    Sort.owed: lambda s: (s.currency or "~", -s.amount_due),
+    Sort.next_retry: lambda s: s.next_retry_at or _NEVER,
+    Sort.deadline: lambda s: s.deadline or _NEVER,
+}
+_HEADERS = (
+    "Subscription",
+    "Status",
+    "Access",
+    "Owed",
+    "Next retry",
+    "Deadline",
+    "Customer",
+    "Invoices",
+)
+_CSV_HEADERS = (
+    *(
+        "subscription_id",
+        "customer_id",
+        "status",
+        "access",
+        "amount_due",
+        "currency",
+        "invoice_ids",
+    ),
+    *("past_due_at", "next_retry_at", "deadline", "policy"),
+)
 
 
 def _money(amount: int | None, currency: str | None) -> str:
@@ -39,38 +79,51 @@ def list_(
         str | None, typer.Option("--customer", "--email", metavar="CUSTOMER", help="The same.")
     ] = None,
     status: Annotated[Status | None, typer.Option(help="Only these.")] = None,
-    limit: Annotated[int, typer.Option(min=1, help="At most this many.")] = 100,
+    sort: Annotated[Sort, typer.Option(help="Soonest, or most, first.")] = Sort.id,
+    limit: Annotated[
+        int | None, typer.Option(min=1, help="At most this many: 100, or with --csv all.")
+    ] = None,
     as_json: output.AsJson = False,
+    as_csv: output.AsCsv = False,
 ) -> None:
     """List subscriptions."""
+    if as_json and as_csv:
+        raise SetupError("choose --json or --csv")
+    most = limit or (sys.maxsize if as_csv else 100)
+    # The API gives them by id, so any other order needs them all.
+    wanted = most + 1 if sort == Sort.id else sys.maxsize
     with Client(*api_access()) as client:
         read = partial(client.subscriptions, status=status, customer=whose or customer)
-        page = read(limit=min(limit, 1000))
-        found = list(page.data)
-        while page.has_more and (left := limit - len(found)):
+        page = read(limit=min(wanted, 1000))
+        everything = list(page.data)
+        while page.has_more and (left := wanted - len(everything)):
             page = read(limit=min(left, 1000), after=page.next)
-            found += page.data
+            everything += page.data
+    found = sorted(everything, key=_ORDERS[sort])[:most]
     if as_json:
         output.print_json(found)
+    elif as_csv:
+        sys.stdout.write(csv_text([_CSV_HEADERS, *map(_csv_row, found)]))
     elif found:
-        headers = ["Subscription", "Status", "Access", "Owed", "Next retry", "Customer", "Invoices"]
-        rows = [
-            (
-                s.id,
-                s.status,
-                s.access,
-                _money(s.amount_due, s.currency),
-                _when(s.next_retry_at),
-                s.customer_id or "",
-                ", ".join(each.id for each in s.open_invoices),
-            )
-            for s in found
-        ]
-        output.console().print(output.table(headers, rows, right={"Owed"}))
+        output.console().print(output.table(_HEADERS, map(_table_row, found), right={"Owed"}))
     else:
         print("No subscriptions.")
-    if page.has_more:
-        print(f"There are more than {limit}; raise --limit.", file=sys.stderr)
+    if len(everything) > most:
+        print(f"There are more than {most}; raise --limit.", file=sys.stderr)
+
+
+def _table_row(s: Subscription) -> list[str]:
+    times = map(_when, (s.next_retry_at, s.deadline))
+    invoices = ", ".join(each.id for each in s.open_invoices)
+    owed = _money(s.amount_due, s.currency)
+    return [s.id, s.status, s.access, owed, *times, s.customer_id or "", invoices]
+
+
+def _csv_row(s: Subscription) -> list[object]:
+    owed = major_units(s.amount_due, s.currency) if s.currency else 0
+    invoices = " ".join(each.id for each in s.open_invoices)
+    times = (s.past_due_at, s.next_retry_at, s.deadline)
+    return [s.id, s.customer_id, s.status, s.access, owed, s.currency, invoices, *times, s.policy]
 
 
 def _find(client: Client, words: str) -> list[str]:

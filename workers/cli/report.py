@@ -1,6 +1,5 @@
 """`dunning report`."""
 
-import csv
 import sys
 from collections.abc import Iterator
 from typing import Annotated
@@ -9,8 +8,10 @@ import typer
 
 from dunning import Client
 from dunning.errors import SetupError
+from dunning.importing.export import csv_text
+from dunning.rules.experiments import Experiment
 from dunning.rules.money import major_units, money
-from dunning.rules.report import WAYS, Report, Share, verdict
+from dunning.rules.report import MAIL_RESULTS, WAYS, Report, Share, verdict
 from workers.cli import output
 from workers.cli.arguments import time_of
 from workers.cli.connection import api_access, uses_api
@@ -29,9 +30,9 @@ def report(
     since: Day = None,
     until: Day = None,
     as_json: output.AsJson = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    as_csv: output.AsCsv = False,
 ) -> None:
-    """Money at risk, recovered and lost, for failures from --since and before --until."""
+    """The recovery rate and the money, for failures from --since and before --until."""
     if as_json and as_csv:
         raise SetupError("choose --json or --csv")
     with Client(*api_access(), timeout=60) as client:
@@ -40,15 +41,9 @@ def report(
     if as_json:
         output.print_json(figures)
     elif as_csv:
-        csv.writer(sys.stdout).writerows(map(_inert, row) for row in _csv_rows(figures))
+        sys.stdout.write(csv_text(_csv_rows(figures)))
     else:
         _print_report(figures)
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet would run text that begins like a formula."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky else cell
 
 
 def _csv_rows(figures: Report) -> Iterator[tuple[object, ...]]:
@@ -62,6 +57,43 @@ def _csv_rows(figures: Report) -> Iterator[tuple[object, ...]]:
     for figure in ("by_day", "by_decline_code", "by_recovery"):
         for share in getattr(figures, figure):
             yield figure, share.name, share.episodes, share.of, ""
+    yield "finished", "recovered", figures.recovered, figures.finished, ""
+    for month in figures.by_month:
+        yield "by_month", month.month, month.recovered, month.finished, ""
+    for result, count in figures.mails.items():
+        yield "mails", result, count, "", ""
+    for experiment in figures.experiments:
+        for arm in experiment.arms:
+            yield "experiment", f"{experiment.name}/{arm.policy}", arm.recovered, arm.customers, ""
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.1%}"
+
+
+def _print_experiment(experiment: Experiment) -> None:
+    headers = ["Finished", "Waiting", "Recovered", "Attempts", "Days"]
+    rows = [
+        (
+            arm.policy,
+            f"{arm.customers:,}",
+            f"{arm.unfinished:,}",
+            _percent(arm.recovery_rate),
+            *(
+                "" if v is None else f"{v:.1f}"
+                for v in (arm.mean_attempts, arm.mean_days_to_recover)
+            ),
+            ", ".join(
+                f"{money(m.recovered, m.currency)} of {money(m.owed, m.currency)}"
+                for m in arm.money
+            ),
+        )
+        for arm in experiment.arms
+    ]
+    title = output.printable(f"Experiment {experiment.name}")
+    output.console().print("", output.table([title, *headers, "Money"], rows, right=headers))
+    for each in experiment.differences:
+        print(output.printable(each.verdict))
 
 
 def _print_report(figures: Report) -> None:
@@ -69,17 +101,44 @@ def _print_report(figures: Report) -> None:
         print("No renewal has failed in this time.")
         return
     console = output.console()
+    if figures.recovery_rate is None:
+        console.print("No episode is old enough yet for a recovery rate.", style="bold")
+    else:
+        of = f"{figures.recovered:,} of the {figures.finished:,} episodes"
+        rate = f"Recovery rate: {figures.recovery_rate:.1%}, {of} old enough to have finished."
+        console.print(rate, style="bold")
     counts = ", ".join(f"{count} {name}" for name, count in figures.outcomes.items())
-    console.print(f"Episodes: {figures.episodes} ({counts})", style="bold")
-    if (share := figures.canceled_share) is not None:
-        console.print(
-            f"{share:.1%} of the {figures.closed} closed were canceled: {verdict(share)}."
-        )
-    headers = ["At risk", "Recovered", "Lost", "Forgiven"]
+    console.print(f"Episodes: {figures.episodes} ({counts})")
+    if figures.closed:
+        split = f"{figures.canceled_share:.1%} canceled, {figures.unpaid_share:.1%} unpaid"
+        console.print(f"{verdict(figures)} ({split})")
+    mails = (
+        f"{figures.mails.get(key, 0):,} {words.lower()}" for key, words in MAIL_RESULTS.items()
+    )
+    console.print(f"Mails: {', '.join(mails)}")
+    headers = ["Rate", "At risk", "Recovered", "Lost", "Forgiven"]
     amounts = [
-        [money(getattr(row, name), row.currency) for name in _AMOUNTS] for row in figures.money
+        [
+            _percent(row.recovery_rate),
+            *(money(getattr(row, name), row.currency) for name in _AMOUNTS),
+        ]
+        for row in figures.money
     ]
     console.print("", output.table(headers, amounts, right=headers))
+    headers = ["Episodes", "Finished", "Recovered", "Rate"]
+    months = [
+        (
+            m.month,
+            f"{m.episodes:,}",
+            f"{m.finished:,}",
+            f"{m.recovered:,}",
+            _percent(m.recovery_rate),
+        )
+        for m in figures.by_month
+    ]
+    console.print("", output.table(["Month", *headers], months, right=headers))
+    for experiment in figures.experiments:
+        _print_experiment(experiment)
     parts: dict[str, list[Share]] = {
         "Recovered by": figures.by_recovery,
         "Days since failure": figures.by_day,

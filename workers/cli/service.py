@@ -85,3 +85,32 @@ def erase(
     make_sure(f"Erase {customer}?", yes)
     with Client(*api_access()) as client:
         output.print_receipt(client.erase_customer(customer, **by(actor, reason)))
+
+
+@app.command(rich_help_panel=_PANEL)
+@uses_api
+def update_customer(
+    customer: Annotated[str, argument("CUSTOMER", "The customer's id.")],
+    email: Annotated[str | None, typer.Option(help="Where mail goes.")] = None,
+    cc: Annotated[
+        list[str] | None,
+        typer.Option(help='Further contacts, in place of the present; "" for none.'),
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="For the greeting.")] = None,
+    locale: Annotated[str | None, typer.Option(help="Such as pt-BR.")] = None,
+    timezone: Annotated[str | None, typer.Option(help="Such as Europe/Berlin.")] = None,
+    reason: Reason = None,
+    actor: Actor = None,
+) -> None:
+    """Change a customer's contact details."""
+    with Client(*api_access()) as client:
+        receipt = client.update_customer(
+            customer,
+            email=email,
+            cc=[each for each in cc if each] if cc else None,
+            name=name,
+            locale=locale,
+            timezone=timezone,
+            **by(actor, reason),
+        )
+    output.print_receipt(receipt, "Changed.")

@@ -12,7 +12,7 @@ from dunning.rules.state import Access, Status
 from workers.cli import output
 from workers.dev.child_processes import free_port
 from workers.dev.run import addresses
-from workers.dev.samples import NOTICE, add_samples
+from workers.dev.samples import NOTICE, POLICIES, add_samples
 from workers.dev.stack import running_stack
 from workers.process import until_one_ends
 
@@ -108,6 +108,7 @@ async def run_demo(port: int, temporal_port: int, ui_port: int, *, stay: bool) -
     print("Starting Temporal, Postgres, the API and a worker. No money moves.")
     print("Each episode has retries after 2, 4 and 6 seconds, and 3 seconds of grace.", flush=True)
     with tempfile.TemporaryDirectory(prefix="dunning-demo-") as folder:
+        (policies := Path(folder) / "policies.toml").write_text(POLICIES)
         async with (
             running_stack(
                 Path(folder),
@@ -115,6 +116,7 @@ async def run_demo(port: int, temporal_port: int, ui_port: int, *, stay: bool) -
                 temporal_port or free_port(),
                 ui_port or free_port(),
                 console_notice=NOTICE,
+                policies=policies,
             ) as stack,
             AsyncClient(stack.settings.url, stack.settings.need("api_key", "")) as client,
         ):

@@ -15,7 +15,7 @@ _EXAMPLE = """\
 def addresses(stack: Stack) -> str:
     settings = stack.settings
     lines = {
-        "API": f"{settings.url}  (described at /openapi.json)",
+        "API": f"{settings.url}  (described at /docs)",
         "API key": settings.need("api_key", ""),
         "Signing secret": settings.need("signing_secret", ""),
         "Console": f"{settings.url}/console  (sign in with the API key)",

@@ -8,6 +8,11 @@ from typing import Any
 from dunning import AsyncClient
 
 NOTICE = "Sample data: these customers do not exist, and no money has moved."
+POLICIES = """
+[[match]]
+experiment = "longer_window"
+split = ["two_weeks", "three_weeks"]
+"""
 
 _PRICES = [(900, "USD"), (2900, "USD"), (9900, "USD"), (2500, "EUR"), (7900, "EUR"), (4800, "JPY")]
 # How many; the renewal's decline; the card; the policy; the range of days ago; what happens then.
@@ -21,6 +26,8 @@ _KINDS: list[tuple[int, str, str, Any, tuple[int, int], str | None]] = [
     (2, "do_not_honor", "pm_do_not_honor", "two_weeks", (15, 25), None),
     (6, "insufficient_funds", "pm_insufficient_funds", "two_weeks", (0, 11), None),
     (2, "expired_card", "pm_expired_card", {"review": True}, (22, 24), None),
+    (9, "insufficient_funds", "pm_ok", None, (22, 80), None),
+    (3, "do_not_honor", "pm_do_not_honor", None, (22, 80), None),
     (1, "generic_decline", "pm_declined", "two_weeks", (0, 1), "void"),
 ]
 

@@ -16,8 +16,8 @@ _PATIENCE_SECONDS = 30
 _PATIENCE_FOR_A_MAIL_SECONDS = 600
 
 
-async def _variables() -> str:
-    if advice := environment_advice():
+async def _variables(settings: Settings) -> str:
+    if advice := environment_advice() + settings.weak_secrets:
         raise AdviceError("; ".join(advice))
     return "Every variable is known."
 
@@ -25,6 +25,16 @@ async def _variables() -> str:
 async def _policies(settings: Settings) -> str:
     default = settings.load_policies().choose(None)
     return f"The default is {default.name}, whose last step is {default.on_exhausted}."
+
+
+async def _sign_in(settings: Settings) -> str:
+    from dunning.web.console.provider import Provider, ProviderError
+
+    try:
+        await Provider(settings).begin("http://127.0.0.1")
+    except ProviderError as error:
+        raise SetupError(f"{error}; check DUNNING_OIDC_ISSUER") from None
+    return "The OpenID provider answers. Only signing in shows that it knows the client."
 
 
 async def _verdict(check: Awaitable[str], patience: int) -> tuple[str, str]:
@@ -41,7 +51,7 @@ async def _verdict(check: Awaitable[str], patience: int) -> tuple[str, str]:
 
 async def examine(settings: Settings, asked: Asked) -> bool:
     checks = {
-        "Settings": _variables(),
+        "Settings": _variables(settings),
         "Postgres": stores.postgres(settings),
         "Temporal": stores.namespace(settings),
         "Episodes": stores.episodes(settings),
@@ -50,6 +60,8 @@ async def examine(settings: Settings, asked: Asked) -> bool:
         "Alerts": messages.alerts(settings, asked),
         "Gateway": gateway.gateway(settings),
     }
+    if settings.oidc_issuer:
+        checks["Sign-in"] = _sign_in(settings)
     if settings.gateway == "stripe":
         checks["Webhook"] = gateway.stripe_webhook(settings)
     patience = {"Mail": _PATIENCE_FOR_A_MAIL_SECONDS} if asked.mail_to else {}

@@ -126,7 +126,10 @@ class StripeGateway:
                 raise
             return await self._refused(charge, method, error)
         if invoice["status"] == "paid":
-            return Outcome(status="succeeded")
+            # Newer API versions name no payment here, and Stripe finds it by the invoice's id.
+            return Outcome(
+                status="succeeded", reference=objects.id_of(invoice.get("payment_intent"))
+            )
         return await self._payment_outcome(invoice) or _unknown("Stripe left the invoice open")
 
     async def _check(

@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from dunning.gateways.protocol import Outcome
-from dunning.gateways.stripe.objects import Json, dig
+from dunning.gateways.stripe.objects import Json, dig, id_of
 from dunning.rules.debits import RETURN_CODES
 from dunning.rules.declines import DECLINES, NETWORK_OUTAGES, VISA_NEVER
 from dunning.rules.fields import parse_code
@@ -54,7 +54,12 @@ def decline_of(error: Json) -> Outcome:
         network = _code(error.get("network_advice_code"))
         if network in {"03", "21"} or advice != "confirm_card_data":
             advice = network or advice
-    return Outcome(status="declined", decline_code=code, advice_code=advice)
+    return Outcome(
+        status="declined",
+        decline_code=code,
+        advice_code=advice,
+        reference=id_of(error.get("payment_intent")),
+    )
 
 
 def outcome_of(intent: Json) -> Outcome | None:
@@ -77,7 +82,8 @@ def outcome_of(intent: Json) -> Outcome | None:
 
 
 def payment_outcome(intents: list[Json]) -> Outcome | None:
-    outcomes = list(filter(None, map(outcome_of, intents)))
+    found = ((outcome_of(intent), intent.get("id")) for intent in intents)
+    outcomes = [each.model_copy(update={"reference": id_}) for each, id_ in found if each]
     return min(outcomes, key=lambda outcome: outcome.status != "pending", default=None)
 
 

@@ -1,25 +1,54 @@
 """The operators' console: server-rendered pages behind a login."""
 
+from urllib.parse import urlencode
+
 from fastapi import FastAPI, Request, Response
 
 from dunning.rules.money import money
-from dunning.rules.report import WAYS, verdict
+from dunning.rules.report import MAIL_RESULTS, OUTCOMES, WAYS, verdict
 from dunning.rules.times import when
-from dunning.schemas import SETTLEMENT_RISKS
-from dunning.web.console import actions, login, screens
+from dunning.web.console import actions, episodes, levers, login, screens, session, subscription
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.1%}"
+
+
+def error_page(request: Request, status: int, error: str) -> Response:
+    context = {"who": request.state.who} if hasattr(request.state, "who") else {}
+    pages = request.app.state.services.pages
+    page: Response = pages.render("console/error.html", status, error=error, **context)
+    return page
 
 
 def install(app: FastAPI) -> None:
     services = app.state.services
     templates = services.pages.templates
-    templates.filters.update(when=when, money=money, verdict=verdict)
+    templates.filters.update(when=when, money=money, verdict=verdict, percent=_percent)
     templates.globals.update(
-        ways=WAYS, risks=SETTLEMENT_RISKS, notice=services.settings.console_notice
+        ways=WAYS,
+        outcomes=OUTCOMES,
+        mail_results=MAIL_RESULTS,
+        levers=levers,
+        notice=services.settings.console_notice,
     )
-    app.state.login_failures = login.Failures()
-    for router in (login.router, actions.router, screens.router):
+    routers = [each.router for each in (login, actions, screens, episodes, subscription)]
+    if services.settings.oidc_issuer:
+        from dunning.web.console import oidc
+        from dunning.web.console.provider import Provider
+
+        app.state.provider = Provider(services.settings)
+        routers.append(oidc.router)
+    for router in routers:
         app.include_router(router, prefix="/console", include_in_schema=False)
 
-    @app.exception_handler(login.SignInError)
-    async def sign_in_first(_request: Request, _error: login.SignInError) -> Response:
-        return login.go("/console/login")
+    @app.get("/", include_in_schema=False)
+    @app.get("/console/", include_in_schema=False)
+    async def front_door() -> Response:
+        return session.go("/console")
+
+    @app.exception_handler(session.SignInError)
+    async def sign_in_first(request: Request, _error: session.SignInError) -> Response:
+        asked = f"{request.url.path}?{request.url.query}".rstrip("?")
+        deep = request.method == "GET" and asked != "/console"
+        return session.go("/console/login" + f"?{urlencode({'next': asked})}" * deep)

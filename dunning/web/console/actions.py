@@ -1,31 +1,48 @@
 """The console's forms: every lever, recorded under the operator's name."""
 
 import json
+import re
+from dataclasses import dataclass
 from hashlib import sha256
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, BackgroundTasks, Request, Response
-from pydantic import Field, TypeAdapter, ValidationError
+from fastapi import APIRouter, BackgroundTasks, Depends, Request, Response
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from dunning.errors import InvalidError, RejectedError
 from dunning.rules import inputs
 from dunning.rules.fields import Code, Id, Instant, OptionalCode, Strict, Text, explain
 from dunning.rules.money import minor_units
-from dunning.rules.state import Method
-from dunning.schemas import Reversal
-from dunning.store import customers, holds, invoices, queue, redelivery, snapshots
+from dunning.rules.state import Method, Notice, Subscription
+from dunning.schemas import CustomerUpdate, Receipt, Reversal
+from dunning.store import customers, holds, invoices, notes, queue, reads, redelivery, snapshots
+from dunning.store.activity import Deed
 from dunning.store.inbox import Origin
 from dunning.store.intake import Intake
-from dunning.web.console.login import SignedIn, form_of, go
-from dunning.web.console.screens import screen, subscription_screen
+from dunning.web.access import require
+from dunning.web.console.levers import is_final, role_for
+from dunning.web.console.session import SignedIn, form_of, go
+from dunning.web.console.subscription import subscription_screen
 from dunning.web.services import RowId, Services, Wired, Work
 
 router = APIRouter()
 
+M = TypeVar("M", bound=BaseModel)
 _LEVER: TypeAdapter[inputs.Lever] = TypeAdapter(
     Annotated[inputs.Lever, Field(discriminator="type")]
 )
+
+
+class _Target(BaseModel):
+    id: Id
+
+
+def _checked(model: type[M], fields: dict[str, str]) -> M:
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        raise InvalidError("form", explain(error)) from None
 
 
 class _Form(Strict):
@@ -46,6 +63,15 @@ class _Form(Strict):
     decline_code: OptionalCode = None
     flag: RowId = 0
     sure: bool = False
+    notice: Notice | None = None
+    text: Text = ""
+    email: Text = ""
+    cc: str = ""
+    name: Text = ""
+    locale: Text = ""
+    timezone: Text = ""
+    # The form's title, by which a refused one is opened again.
+    form: Text = ""
 
 
 def _read(fields: dict[str, str]) -> _Form:
@@ -55,8 +81,7 @@ def _read(fields: dict[str, str]) -> _Form:
 
 
 async def _work(services: Services, form: _Form) -> Work:
-    final = form.lever in {"revoke", "erase", "settle"} or (form.lever == "cancel" and not form.at)
-    if final and not form.sure:
+    if is_final(form.lever, form.model_dump(exclude_none=True)) and not form.sure:
         raise InvalidError("sure", "this cannot be undone, so tick the box to confirm it")
     if form.lever == "settle" and form.attempt_id and form.outcome:
         return await services.settle(form.attempt_id, form.outcome)
@@ -67,35 +92,51 @@ async def _do(services: Services, intake: Intake, form: _Form) -> None:
     snapshot = await snapshots.read(intake.db, form.id, None, form.invoice_id)
     if snapshot is None:
         raise InvalidError("id", "is not a known subscription")
-    state, invoice_id = snapshot.state, form.invoice_id
-    if form.lever == "revoke":
-        await intake.fact(form.id, inputs.Revoke())
-    elif form.lever == "erase":
-        await customers.erase(intake, state.customer_id or "")
-    elif form.lever == "resolve":
-        await queue.resolve(intake, form.flag)
-    elif form.lever == "redeliver":
-        await redelivery.redeliver(intake, None, form.id)
-    elif form.lever == "skip" and form.event_id:
-        await redelivery.skip_event(intake, form.event_id)
-    elif form.lever == "update_card":
-        await intake.card(form.id, Method(id=form.method))
-    elif form.lever == "paid" and invoice_id:
-        part = _amount(form.amount, state.currency or "") if form.amount else None
-        await invoices.accept(intake, inputs.InvoicePaid(invoice_id=invoice_id, amount=part))
-    elif form.lever == "reversed" and invoice_id:
-        invoice = state.invoice(invoice_id)
-        part = _amount(form.amount, invoice.currency) if form.amount and invoice else None
+    intake.touched.append(form.id)
+    customer_id = snapshot.state.customer_id or ""
+    match form.lever:
+        case "revoke":
+            await intake.fact(form.id, inputs.Revoke())
+        case "erase":
+            await customers.erase(intake, customer_id)
+        case "update_customer":
+            details = form.model_dump(include={"email", "name", "locale", "timezone"})
+            cc = [each for each in re.split(r"\s*[,;]\s*", form.cc) if each]
+            await customers.update(intake, customer_id, CustomerUpdate(**details, cc=cc))
+        case "note":
+            await notes.add(intake, form.id, form.text)
+        case "resolve":
+            await queue.resolve(intake, form.flag)
+        case "redeliver":
+            await redelivery.redeliver(intake, None, form.id)
+        case "skip" if form.event_id:
+            await redelivery.skip_event(intake, form.event_id)
+        case "update_card":
+            await intake.card(form.id, Method(id=form.method))
+        case "paid" | "reversed" | "void" | "credit" if form.invoice_id:
+            await _report(services, intake, form, form.invoice_id, snapshot.state)
+        case _:
+            fields = form.model_dump(exclude_none=True)
+            await intake.lever(form.id, _LEVER.validate_python(fields | {"type": form.lever}))
+
+
+async def _report(
+    services: Services, intake: Intake, form: _Form, invoice_id: str, state: Subscription
+) -> None:
+    invoice = state.invoice(invoice_id)
+    currency = (invoice.currency if invoice else state.currency) or ""
+    part = _amount(form.amount, currency) if form.amount else None
+    if form.lever == "reversed":
         reversal = Reversal(amount=part, decline_code=form.decline_code, reversed_at=form.at)
         await services.reverse(invoice_id, reversal)(intake)
-    elif form.lever == "void" and invoice_id:
+    elif form.lever == "paid":
+        await invoices.accept(intake, inputs.InvoicePaid(invoice_id=invoice_id, amount=part))
+    elif form.lever == "void":
         await invoices.accept(intake, inputs.InvoiceVoided(invoice_id=invoice_id))
-    elif form.lever == "credit" and invoice_id:
-        amount = _amount(form.amount, state.currency or "")
-        await invoices.accept(intake, inputs.InvoiceCredited(invoice_id=invoice_id, amount=amount))
+    elif part:
+        await invoices.accept(intake, inputs.InvoiceCredited(invoice_id=invoice_id, amount=part))
     else:
-        fields = form.model_dump(exclude_none=True)
-        await intake.lever(form.id, _LEVER.validate_python(fields | {"type": form.lever}))
+        raise InvalidError("amount", "is required")
 
 
 def _amount(text: str, currency: str) -> int:
@@ -108,25 +149,58 @@ def _amount(text: str, currency: str) -> int:
     return amount
 
 
+@dataclass(frozen=True)
+class _Acting:
+    who: SignedIn
+    services: Wired
+    later: BackgroundTasks
+
+    async def accept(
+        self,
+        work: Work,
+        action: str,
+        reason: str | None = None,
+        subject: str | None = None,
+        key: str | None = None,
+    ) -> Receipt:
+        caller = self.who.caller
+        deed = Deed(caller.name, caller.via, action.replace("_", " "), subject, reason)
+        origin = Origin(caller.name, reason)
+        return await self.services.accept(work, self.later, key, origin=origin, deed=deed)
+
+
+Acting = Annotated[_Acting, Depends()]
+
+
 @router.post("/act")
-async def act(who: SignedIn, request: Request, services: Wired, later: BackgroundTasks) -> Response:
-    fields = await form_of(request)
+async def act(acting: Acting, request: Request) -> Response:
+    who, services, fields = acting.who, acting.services, await form_of(request)
+    require(who.caller, "support")
+    subscription_id = _checked(_Target, fields).id
+    key = f"console:{sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()}"
+    last_seen = max(await reads.latest_entries(services.database, subscription_id, 1), default=0)
     try:
         form = _read(fields)
+        require(who.caller, role_for(form.lever))
+        subject = form.invoice_id or form.attempt_id or form.event_id
+        receipt = await acting.accept(
+            await _work(services, form), form.lever, form.reason, subject, key
+        )
     except ValidationError as error:
-        return screen(services, who, "base", 422, error=explain(error))
-    key = f"console:{sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()}"
-    try:
-        origin = Origin(who.name, form.reason)
-        receipt = await services.accept(await _work(services, form), later, key, origin=origin)
-    except ValidationError as error:
-        return await subscription_screen(services, who, form.id, explain(error), 422)
+        return await subscription_screen(
+            services, who, subscription_id, 422, explain(error), fields
+        )
     except RejectedError as error:
-        return await subscription_screen(services, who, form.id, str(error), error.status)
-    if receipt.ignored and receipt.why:
-        return await subscription_screen(services, who, form.id, receipt.why)
-    here = f"/console/subscription?{urlencode({'id': form.id})}"
-    return go("/console/queue" if form.lever in {"resolve", "redeliver", "skip"} else here)
+        return await subscription_screen(
+            services, who, subscription_id, error.status, str(error), fields
+        )
+    if receipt.why and (receipt.ignored or receipt.duplicate):
+        return await subscription_screen(
+            services, who, form.id, 200, f"Nothing changed. {receipt.why}"
+        )
+    if form.lever in {"resolve", "redeliver", "skip"}:
+        return go("/console/queue")
+    return go(f"/console/subscription?{urlencode({'id': form.id, 'after': last_seen})}")
 
 
 class _HoldForm(Strict):
@@ -135,24 +209,17 @@ class _HoldForm(Strict):
 
 
 @router.post("/hold")
-async def hold_or_release(
-    who: SignedIn, request: Request, services: Wired, later: BackgroundTasks
-) -> Response:
-    try:
-        form = _HoldForm.model_validate(await form_of(request))
-    except ValidationError as error:
-        return screen(services, who, "base", 422, error=explain(error))
+async def hold_or_release(acting: Acting, request: Request) -> Response:
+    require(acting.who.caller, "admin")
+    form = _checked(_HoldForm, await form_of(request))
     work = holds.hold if form.lever == "hold" else holds.release
-    await services.accept(work, later, origin=Origin(who.name, form.reason or None))
+    await acting.accept(work, form.lever, form.reason or None)
     return go("/console")
 
 
 @router.post("/redeliver")
-async def redeliver_everything(
-    who: SignedIn, request: Request, services: Wired, later: BackgroundTasks
-) -> Response:
+async def redeliver_everything(acting: Acting, request: Request) -> Response:
+    require(acting.who.caller, "support")
     await form_of(request)
-    await services.accept(
-        lambda intake: redelivery.redeliver(intake, None, None), later, origin=Origin(who.name)
-    )
+    await acting.accept(lambda intake: redelivery.redeliver(intake, None, None), "redeliver")
     return go("/console/queue")

@@ -1,95 +1,71 @@
-"""The console's pages."""
+"""The console's overview, its queue, and the list of who did what."""
 
-from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any
-from urllib.parse import quote
-from uuid import uuid4
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Depends, Query, Response
+from pydantic import BeforeValidator, Field
 
-from dunning import schemas
-from dunning.errors import NotFoundError
-from dunning.rules.fields import Id, Text
-from dunning.rules.report import summarize
-from dunning.store import customers, destinations, episodes, queue, reads
-from dunning.store.signals import workflow_id
-from dunning.web.console.login import Operator, SignedIn
-from dunning.web.services import Services, Wired
+from dunning.errors import InvalidError
+from dunning.rules.fields import Text, blank_is_absent
+from dunning.store import activity, destinations, queue, reports
+from dunning.web.console.session import SignedIn, screen
+from dunning.web.services import RowId, Wired
 
-PAGE_SIZE = 50
-TIMELINE_SHOWN = 300
+_ACTIVITY_SHOWN = 100
 
 router = APIRouter()
 
+_Day = Annotated[
+    Annotated[date, Field(ge=date(2000, 1, 1), le=date(2199, 12, 31))] | None,
+    BeforeValidator(blank_is_absent),
+]
 
-def screen(
-    services: Services, who: Operator, name: str, status: int = 200, **context: Any
-) -> Response:
-    # `once` makes a double click, or a form sent again, a repeat.
-    return services.pages.render(
-        f"console/{name}.html", status, who=who, once=uuid4().hex, **context
-    )
+
+@dataclass(frozen=True)
+class Days:
+    """A range of days in UTC, both ends included."""
+
+    first: _Day = None
+    last: _Day = None
+
+    def __post_init__(self) -> None:
+        if self.first and self.last and self.last < self.first:
+            raise InvalidError("last", "is before the first day")
+
+    @property
+    def since(self) -> datetime | None:
+        return datetime.combine(self.first, time(), UTC) if self.first else None
+
+    @property
+    def until(self) -> datetime | None:
+        return datetime.combine(self.last + timedelta(days=1), time(), UTC) if self.last else None
+
+
+Range = Annotated[Days, Depends()]
 
 
 @router.get("")
 async def overview(
-    who: SignedIn, services: Wired, days: Annotated[int, Query(ge=0, le=3650)] = 0
+    who: SignedIn, services: Wired, asked: Range, days: Annotated[int, Query(ge=0, le=3650)] = 0
 ) -> Response:
-    since = datetime.now(UTC) - timedelta(days=days) if days else None
-    report = summarize(await episodes.tallies(services.database, since, None))
-    return screen(services, who, "overview", report=report, days=days)
-
-
-@router.get("/episodes")
-async def episode_list(
-    who: SignedIn,
-    services: Wired,
-    q: Text = "",
-    outcome: Text = "",
-    page: Annotated[int, Query(ge=1, le=100_000)] = 1,
-) -> Response:
-    offset = (page - 1) * PAGE_SIZE
-    rows = await episodes.search(services.database, q, outcome or None, offset, PAGE_SIZE + 1)
-    found: dict[str, Any] = {"rows": rows[:PAGE_SIZE], "more": len(rows) > PAGE_SIZE}
-    found["healthy"] = await episodes.without_any(services.database, q) if q else []
-    return screen(services, who, "episodes", q=q, outcome=outcome, page=page, **found)
+    within = Days(datetime.now(UTC).date() - timedelta(days=days)) if days else asked
+    report = await reports.report(services.database, within.since, within.until)
+    return screen(services, who, "overview", report=report, days=days, within=within)
 
 
 @router.get("/queue")
 async def review_queue(who: SignedIn, services: Wired) -> Response:
-    items, troubles = (
-        await queue.waiting(services.database, 200),
-        await destinations.troubles(services.database),
-    )
+    items = await queue.waiting(services.database, 200)
+    troubles = await destinations.troubles(services.database)
     return screen(services, who, "queue", queue=items, troubles=troubles)
 
 
-@router.get("/subscription")
-async def one_subscription(
-    who: SignedIn, services: Wired, id_: Annotated[Id, Query(alias="id")]
+@router.get("/activity")
+async def who_did_what(
+    who: SignedIn, services: Wired, actor: Text = "", before: RowId | None = None
 ) -> Response:
-    return await subscription_screen(services, who, id_)
-
-
-async def subscription_screen(
-    services: Services, who: Operator, subscription_id: str, error: str = "", status: int = 200
-) -> Response:
-    try:
-        state = await reads.subscription(services.database, subscription_id)
-    except NotFoundError as missing:
-        return screen(services, who, "base", 404, error=error or str(missing))
-    ui = services.settings.temporal_ui_url
-    return screen(
-        services,
-        who,
-        "subscription",
-        status,
-        error=error,
-        s=schemas.Subscription.of(state),
-        state=state,
-        contact=await customers.contact(services.database, state.customer_id),
-        timeline=await reads.latest_entries(services.database, state.id, TIMELINE_SHOWN),
-        paid_invoices=await reads.paid_invoices(services.database, state.id),
-        cut_at=TIMELINE_SHOWN,
-        temporal=ui and f"{ui.rstrip('/')}/workflows/{quote(workflow_id(state.id), safe='')}",
-    )
+    rows = await activity.latest(services.database, actor or None, before, _ACTIVITY_SHOWN + 1)
+    more = len(rows) > _ACTIVITY_SHOWN
+    return screen(services, who, "activity", rows=rows[:_ACTIVITY_SHOWN], more=more, actor=actor)

@@ -1,0 +1,283 @@
+"""What is sent to the API."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    StrictBool,
+    ValidationError,
+    model_validator,
+)
+
+from dunning.errors import InvalidError
+from dunning.rules.calendar import MAX_COUNT, Interval, spelled_interval
+from dunning.rules.catalogue import Policies
+from dunning.rules.contacts import Copies, Email, Locale, WebAddress, name_in
+from dunning.rules.fields import (
+    Amount,
+    Code,
+    Currency,
+    CurrencyInUse,
+    Id,
+    Instant,
+    OptionalCode,
+    PositiveAmount,
+    Strict,
+    Text,
+    Zone,
+    at_key,
+    faults,
+    without_blanks,
+)
+from dunning.rules.inputs import Decision, Settlement
+from dunning.rules.policy import SWITCHABLE, Policy, PolicyChoice, PolicySpec
+from dunning.rules.roles import RESERVED_NAMES, Role
+from dunning.rules.state import Method, Notice
+
+
+class Body(Strict):
+    """A request's body. An optional field that is `""` or null counts as left out."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, data: Any) -> Any:
+        data = without_blanks(data, cls)
+        if isinstance(data, dict) and isinstance(policy := data.get("policy"), dict):
+            # Of a policy's keys that can be switched off, null has always done that.
+            off = {k: v for k, v in policy.items() if v is None and k in SWITCHABLE}
+            return data | {"policy": without_blanks(policy, PolicySpec) | off}
+        return data
+
+
+class Customer(Body):
+    id: Id
+    email: Email | None = None
+    name: Text | None = None
+    locale: Locale | None = None
+    timezone: Zone | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_from_the_address(cls, data: Any) -> Any:
+        if isinstance(data, dict) and not data.get("name") and (name := name_in(data.get("email"))):
+            return data | {"name": name}
+        return data
+
+
+def _unit(word: object) -> object:
+    return (spelled_interval(word) or [word])[0]
+
+
+class PaymentMethod(Body):
+    id: Id | None = None
+    kind: Code = "card"
+
+    def method(self) -> Method:
+        return Method(id=self.id, kind=self.kind)
+
+
+class RenewalFailure(Body):
+    subscription_id: Id
+    invoice_id: Id
+    amount: Amount
+    currency: Currency
+    customer: Customer
+    failed_at: Instant | None = None
+    decline_code: OptionalCode = None
+    advice_code: OptionalCode = None
+    action_url: WebAddress | None = None
+    payment_method: PaymentMethod | None = None
+    policy: PolicyChoice = None
+    plan: Id | None = None
+    interval: Annotated[Interval | None, BeforeValidator(_unit)] = None
+    period_start: Instant | None = None
+    period_end: Instant | None = None
+    review: StrictBool = False
+    restart: StrictBool = False
+    _left_out: tuple[str, ...] = ()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _without_unusable_details(cls, data: Any, check: ModelWrapValidatorHandler[Self]) -> Self:
+        """Mail can do without a name, a locale or a time zone, and the renewal must not be lost."""
+        try:
+            return check(data)
+        except ValidationError as error:
+            wrong = dict(faults(error.errors()))
+            unusable = [k for k in ("name", "locale", "timezone") if f"customer.{k}" in wrong]
+            if not unusable:
+                raise
+        failure = check(data | {"customer": data["customer"] | dict.fromkeys(unusable)})
+        failure._left_out = tuple(
+            f"customer.{key} was left out: {wrong[f'customer.{key}']}" for key in unusable
+        )
+        return failure
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        return self._left_out
+
+    @model_validator(mode="after")
+    def _whole_period(self) -> Self:
+        if (self.period_start is None) != (self.period_end is None):
+            raise at_key("period_end" if self.period_start else "period_start", "is needed too")
+        if self.period and self.period[1] <= self.period[0]:
+            raise at_key("period_end", "must be after period_start")
+        return self
+
+    @property
+    def period(self) -> tuple[datetime, datetime] | None:
+        return (
+            (self.period_start, self.period_end) if self.period_start and self.period_end else None
+        )
+
+
+class Registration(Body):
+    id: Id
+    customer: Customer
+    amount: Amount
+    currency: CurrencyInUse
+    interval: Interval
+    interval_count: Annotated[int, Field(strict=True, ge=1)] = 1
+    current_period_end: Instant
+    trialing: StrictBool = False
+    payment_method: PaymentMethod | None = None
+    policy: PolicyChoice = None
+    plan: Id | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _interval_in_words(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or not (meant := spelled_interval(data.get("interval"))):
+            return data
+        (unit, count), given = meant, data.get("interval_count")
+        # "quarterly" beside a count of 3 could be three months or nine.
+        if count > 1 and given not in (None, "", 1):
+            raise at_key("interval_count", f"must be left out, or the interval be {unit!r}")
+        return data | {"interval": unit} | ({"interval_count": count} if count > 1 else {})
+
+    @model_validator(mode="after")
+    def _not_too_long(self) -> Self:
+        if self.interval_count > MAX_COUNT[self.interval]:
+            raise at_key("interval_count", "a period may last three years at most")
+        return self
+
+
+def policy_for(terms: RenewalFailure | Registration, policies: Policies) -> Policy:
+    try:
+        return policies.match(
+            terms.policy,
+            terms.plan,
+            terms.interval,
+            terms.amount,
+            terms.currency,
+            terms.customer.id,
+        )
+    except ValueError as error:
+        raise InvalidError("policy", str(error)) from None
+
+
+class Rehearsal(Body):
+    failures: Annotated[list[RenewalFailure], Field(max_length=500)]
+
+
+class Action(Body):
+    """Who is asking and why, for the timeline."""
+
+    actor: Id | None = None
+    reason: Text | None = None
+
+
+class CardUpdate(Action):
+    payment_method: PaymentMethod | None = None
+
+
+class Payment(Action):
+    attempt_id: Id | None = None
+    amount: PositiveAmount | None = None
+    subscription_id: Id | None = None
+    payment_method: PaymentMethod | None = None
+
+    @model_validator(mode="after")
+    def _method_of_a_renewal(self) -> Self:
+        if self.payment_method and not self.subscription_id:
+            raise at_key("subscription_id", "is needed beside payment_method")
+        return self
+
+
+class Reversal(Action):
+    decline_code: OptionalCode = None
+    amount: PositiveAmount | None = None
+    attempt_id: Id | None = None
+    reversed_at: Instant | None = None
+
+
+SETTLEMENT_RISKS: dict[Settlement, str] = {
+    "succeeded": "If the money did not arrive, the invoice counts as paid and is never collected.",
+    "not_charged": "If the money did arrive, the next attempt collects it a second time.",
+}
+
+
+class AttemptOutcome(Action):
+    outcome: Settlement
+
+
+class Credit(Action):
+    amount: PositiveAmount
+
+
+class Cancellation(Action):
+    at: Instant | None = None
+
+
+class Rescheduling(Action):
+    at: Instant
+
+
+class GraceExtension(Action):
+    until: Instant
+
+
+class ReviewDecision(Action):
+    decision: Decision
+    until: Instant | None = None
+    plan: Id | None = None
+
+
+Destination = Literal["benefits", "events", "mail", "stripe"]
+
+
+class Redelivery(Action):
+    to: Destination | None = None
+    subscription_id: Id | None = None
+
+
+class Resending(Action):
+    notice: Notice | None = None
+
+
+class Remark(Action):
+    text: Annotated[Text, Field(min_length=1)]
+
+
+class CustomerUpdate(Action):
+    email: Email | None = None
+    cc: Copies | None = None
+    name: Text | None = None
+    locale: Locale | None = None
+    timezone: Zone | None = None
+
+
+def _unreserved(name: str) -> str:
+    if name.lower() in RESERVED_NAMES:
+        raise ValueError("is a name that the service uses itself")
+    return name
+
+
+class KeyRequest(Action):
+    name: Annotated[Id, Field(max_length=60), AfterValidator(_unreserved)]
+    role: Role

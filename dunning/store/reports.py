@@ -1,0 +1,84 @@
+"""The sums behind the report."""
+# ruff: noqa: S608 - the queries are made of constants
+
+import asyncio
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from dunning.rules.experiments import ArmTally
+from dunning.rules.report import LAST_DAY, Cohort, Report, Tally, summarize
+from dunning.store.database import Database
+
+_WITHIN = """
+($1::timestamptz IS NULL OR past_due_at >= $1) AND ($2::timestamptz IS NULL OR past_due_at < $2)
+"""
+# A worker of 0.2.0 does not write `finishes_at`.
+_LASTS = "coalesce(finishes_at - past_due_at, interval '21 days')"
+
+_TALLIES = f"""
+SELECT currency, outcome, decline_code, recovered_by,
+       CASE WHEN outcome = 'recovered'
+           THEN least(date_part('day', ended_at - past_due_at)::int, {LAST_DAY}) END,
+       count(*), sum(owed), sum(collected), sum(forgiven)
+FROM episodes WHERE {_WITHIN} GROUP BY 1, 2, 3, 4, 5
+"""
+# Counting young episodes would flatter the rate, since payments come sooner than endings do.
+_COHORTS = f"""
+SELECT to_char(month, 'YYYY-MM'), currency, count(*), count(*) FILTER (WHERE finished),
+       count(*) FILTER (WHERE finished AND outcome = 'recovered'),
+       coalesce(sum(owed) FILTER (WHERE finished), 0),
+       coalesce(sum(collected) FILTER (WHERE finished), 0)
+FROM (
+    SELECT date_trunc('month', past_due_at AT TIME ZONE 'UTC') AS month, currency, outcome, owed,
+           collected, outcome <> 'reversed'
+               AND coalesce(finishes_at, past_due_at + interval '21 days') <= now() AS finished
+    FROM episodes WHERE {_WITHIN} OFFSET 0) AS each
+GROUP BY month, currency
+"""
+# Every arm waits for the longest, so that all are judged on customers of the same days.
+_ARMS = f"""
+WITH firsts AS (
+    SELECT experiment, arm, currency, outcome, owed, collected, attempts, past_due_at, ended_at,
+        {_LASTS} AS lasts
+    FROM episodes AS e WHERE experiment IS NOT NULL AND NOT EXISTS (
+        SELECT FROM episodes
+        WHERE experiment = e.experiment AND customer_id = e.customer_id AND experiment IS NOT NULL
+            AND (past_due_at, subscription_id, number)
+                < (e.past_due_at, e.subscription_id, e.number)))
+SELECT experiment, arm, currency, past_due_at + longest <= now(), count(*),
+       count(*) FILTER (WHERE outcome = 'recovered'), sum(owed), sum(collected), sum(attempts),
+       coalesce(date_part('epoch', sum(ended_at - past_due_at)
+           FILTER (WHERE outcome = 'recovered')) / 86400, 0)
+FROM firsts JOIN (SELECT experiment, max(lasts) AS longest FROM firsts GROUP BY 1) AS all_arms
+    USING (experiment)
+WHERE {_WITHIN} GROUP BY 1, 2, 3, 4
+"""
+_MAILS = f"""
+SELECT n.outcome, count(*) FROM notices AS n JOIN episodes AS e
+    ON (e.subscription_id, e.number) = (n.subscription_id, n.episode)
+WHERE n.outcome IS NOT NULL AND {_WITHIN} GROUP BY 1
+"""
+_ALL_MAILS = """
+SELECT outcome, sum(count) FROM dunning_outcome_counts
+WHERE source = 'notices' AND $1::timestamptz IS NULL AND $2::timestamptz IS NULL GROUP BY 1
+"""
+
+
+async def report(database: Database, since: datetime | None, until: datetime | None) -> Report:
+    async def rows(query: str) -> list[list[Any]]:
+        async with database.transaction() as db:
+            # The planner expects far more groups than there are, and would sort on disk.
+            await db.execute("SET LOCAL enable_sort = off; SET LOCAL work_mem = '16MB'")
+            found = await db.fetch(query, since, until)
+        # Postgres gives a sum as a decimal.
+        return [[int(v) if isinstance(v, Decimal) else v for v in row] for row in found]
+
+    queries = (_TALLIES, _COHORTS, _MAILS if since or until else _ALL_MAILS, _ARMS)
+    tallies, cohorts, mails, arms = await asyncio.gather(*map(rows, queries))
+    return summarize(
+        list(map(Tally._make, tallies)),
+        list(map(Cohort._make, cohorts)),
+        {row[0]: row[1] for row in mails},
+        list(map(ArmTally._make, arms)),
+    )
