@@ -1,4 +1,4 @@
-"""A small merchant application: a banner, a card form and a benefits receiver, beside the gateway.
+"""A small merchant application: a banner, a card form and two receivers, beside the gateway.
 
 It has one customer and no login. docs/customers.md says how to run it.
 """
@@ -19,12 +19,20 @@ DUNNING_URL = os.environ.get("DUNNING_URL", "http://127.0.0.1:8000")
 
 dunning = AsyncClient(DUNNING_URL)
 benefits: dict[str, dict[str, Any]] = {}
+# By the notice's id, since one may be delivered twice.
+text_messages: dict[str, str] = {}
 
 
 @app.post("/benefits")
 async def change_benefits(change: Signed) -> None:
     if change["sequence"] > benefits.get(change["subscription_id"], {}).get("sequence", 0):
         benefits[change["subscription_id"]] = change
+
+
+@app.post("/notices")
+async def pass_on(notice: Signed) -> None:
+    # A real one looks up the customer's phone number, and calls its SMS or push provider.
+    text_messages[notice["id"]] = f"{notice['short_text']} {notice['link'] or ''}"
 
 
 def page(body: str) -> HTMLResponse:
@@ -44,9 +52,11 @@ async def home() -> HTMLResponse:
     except DunningError:
         pass  # It has never failed, or dunning is away. Neither is a reason to break this page.
     access = benefits.get(SUBSCRIPTION, {}).get("access", "full")
+    texts = "".join(f"<li>{escape(text)}</li>" for text in text_messages.values())
     return page(
         f"{banner}<h1>Example</h1><p>Your access: {escape(access)}</p>"
         '<form method="post" action="/renew"><button>Fail a renewal</button></form>'
+        f'<h2>Text messages</h2><ul style="overflow-wrap: anywhere">{texts}</ul>'
     )
 
 
@@ -59,6 +69,7 @@ async def fail_a_renewal() -> RedirectResponse:
         currency="USD",
         customer={"id": "cus_example", "email": "customer@example.com"},
         decline_code="expired_card",
+        description="Team plan",
     )
     return RedirectResponse("/", 303)
 

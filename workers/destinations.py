@@ -14,6 +14,7 @@ from activities.renewals import RenewalActivities
 from activities.webhooks import WebhookActivities
 from dunning.notices.compose import load_composer
 from dunning.notices.links import load_links
+from dunning.notices.poster import NoticePoster
 from dunning.notices.sender import MailSender
 from dunning.notices.smtp import Mailer, smtp_mailer
 from dunning.rules.redelivery import BILLING
@@ -59,10 +60,11 @@ async def open_destinations(
         )
         stack.push_async_callback(destinations.event_sender.close)
         found["events"] = [WebhookActivities(database, destinations.event_sender).send_events]
-    for name, url in (("benefits", settings.benefits_url), ("events", settings.webhook_url)):
+    urls = (settings.benefits_url, settings.webhook_url, settings.notices_url)
+    for name, url in zip(("benefits", "events", "notices"), urls, strict=True):
         if url:
             await note_address(database, name, digest_of(url))
-    if (found or settings.gateway == "http") and not settings.signing_secret:
+    if (any(urls) or settings.gateway == "http") and not settings.signing_secret:
         log.warning("DUNNING_SIGNING_SECRET is not set, so receivers cannot verify our calls")
 
     clock = RenewalActivities(database, signaler, settings.task_queue)
@@ -76,11 +78,28 @@ async def open_destinations(
             [stripe.take_in, stripe.tell, stripe.repair],
             stripe.check_before_mail,
         )
+    if settings.notices_url:
+        found["notices"] = await _notices(settings, database, receiver(), check)
     if mailer := mailer or smtp_mailer(settings):
         found["mail"] = await _mail(settings, database, mailer, signaler, check)
-    else:
+    elif not settings.notices_url:
         log.warning("DUNNING_SMTP_URL is not set, so customers get no mail")
     return destinations
+
+
+async def _notices(
+    settings: Settings, database: Database, client: SignedClient, check: Check | None
+) -> Activities:
+    settings.need("public_url", "links in notices need the address at which customers reach us")
+    poster = NoticePoster(
+        database,
+        load_composer(settings, for_mail=False),
+        await load_links(settings, database),
+        client,
+        settings.notices_url or "",
+        renewal_reminders=settings.renewal_reminders,
+    )
+    return [NoticeActivities(database, poster, check).post_notice]
 
 
 async def _mail(

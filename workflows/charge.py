@@ -55,5 +55,7 @@ class OpenCharge:
             result_type=Answer,
             summary=attempt.label if first else f"{attempt.label}: ask what happened",
             # Someone is watching a new card or an operator's retry; nobody watches the schedule.
-            priority=Priority(priority_key=1 if attempt.trigger in {"card", "operator"} else 3),
+            priority=Priority(
+                priority_key=1 if attempt.trigger in {"card", "operator", "customer"} else 3
+            ),
         )

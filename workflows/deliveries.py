@@ -17,6 +17,7 @@ _ACTIVITIES = {
     "benefits": "ChangeBenefits",
     "events": "SendEvents",
     "mail": "SendNotice",
+    "notices": "PostNotice",
     "clock": "SetRenewalClock",
     BILLING: "TellStripe",
 }
@@ -55,7 +56,7 @@ class Deliveries:
             last = self._last.get(destination, Delivered(sent=0))
             behind = last.sent < snapshot.backlog.get(destination, 0)
             held = snapshot.version <= (last.held_at or 0) or (
-                destination == "mail" and (state.attempt is not None or state.on_hold)
+                destination in {"mail", "notices"} and (state.attempt is not None or state.on_hold)
             )
             if behind and not held and destination not in self._running:
                 self._running[destination] = start_external(

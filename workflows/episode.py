@@ -137,7 +137,7 @@ class EpisodeWorkflow:
 
     def _send_events_and_mail(self) -> None:
         # With them go the renewal clock and the billing system. Replay depends on this order.
-        self._deliveries.send(self._snapshot, "clock", "events", "mail", BILLING)
+        self._deliveries.send(self._snapshot, "clock", "events", "mail", "notices", BILLING)
 
     def _show(self) -> None:
         workflow.set_current_details(temporal_ui.details(self._state, self._recent))

@@ -83,6 +83,8 @@ class Commands(Generic[R]):
         period_end: datetime | None = None,
         review: bool | None = None,
         restart: bool | None = None,
+        description: str | None = None,
+        backup_methods: Sequence[PaymentMethod | Mapping[str, Any]] | None = None,
         idempotency_key: str | None = None,
     ) -> R:
         """Report a failed renewal. `amount` is in minor units."""
@@ -106,6 +108,8 @@ class Commands(Generic[R]):
             period_end=period_end,
             review=review,
             restart=restart,
+            description=description,
+            backup_methods=backup_methods,
         )
         return self._submit(call)
 
@@ -123,6 +127,7 @@ class Commands(Generic[R]):
         payment_method: PaymentMethod | Mapping[str, Any] | None = None,
         policy: str | Mapping[str, Any] | None = None,
         plan: str | None = None,
+        description: str | None = None,
         idempotency_key: str | None = None,
     ) -> R:
         """Have the service run this subscription's renewals too."""
@@ -132,6 +137,7 @@ class Commands(Generic[R]):
         terms = {
             "id": subscription_id,
             "current_period_end": current_period_end,
+            "description": description,
             **price,
             **cycle,
             **payer,

@@ -1,5 +1,6 @@
 """From a notice and the present state to a message."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.message import EmailMessage
@@ -12,13 +13,17 @@ from jinja2 import TemplateError
 from dunning.errors import SetupError
 from dunning.notices.content import Content, RenewalContent
 from dunning.notices.jinja import environment
-from dunning.notices.samples import samples
+from dunning.notices.names import one_line
+from dunning.notices.samples import SAMPLE_LABELS, samples
 from dunning.notices.translations import Translations, load_translations
 from dunning.rules.state import Notice, Subscription
 from dunning.settings import Settings
 from dunning.store.customers import Contact
+from dunning.store.labels import Labels
 
 LOGO_ID = "logo@dunning"
+
+_NO_LABELS = Labels()
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,9 @@ class Mail:
     subject: str
     text: str
     html: str
+    # For a text message or a push notification. It has no link.
+    short: str
+    language: str
 
 
 def title_key(notice: Notice, state: Subscription) -> str:
@@ -40,11 +48,17 @@ class Composer:
         self.translations, self._sender = translations, sender
         self._templates = environment("dunning.notices", overrides)
 
-    def mail(self, notice: Notice, state: Subscription, contact: Contact, link: str | None) -> Mail:
+    def mail(
+        self,
+        notice: Notice,
+        state: Subscription,
+        contact: Contact,
+        link: str | None,
+        labels: Labels = _NO_LABELS,
+    ) -> Mail:
         say = self.translations.translator(contact)
-        content = (RenewalContent if notice == "renewal" else Content)(say, state)
-        name = " ".join("".join(c if c.isprintable() else " " for c in contact.name or "").split())
-        title = say(title_key(notice, state))
+        content = (RenewalContent if notice == "renewal" else Content)(say, state, labels)
+        name, title = one_line(contact.name), say(title_key(notice, state))
         context = {
             "notice": notice,
             "say": say,
@@ -61,14 +75,19 @@ class Composer:
             self._templates.select_template([f"{notice}.{kind}", f"mail.{kind}"]).render(context)
             for kind in ("txt", "html")
         )
-        return Mail(" ".join(say("subject", title=title).split()), text, html)
+        named = f"{title} \N{EN DASH} {content.item[:80]}" if content.item else title
+        subject = one_line(say("subject", title=named))
+        short = f"{subject} ({content.amount})" if content.amount else subject
+        return Mail(subject, text, html, short, say.language)
 
-    def message(self, mail: Mail, to: str, key: str) -> EmailMessage:
+    def message(self, mail: Mail, to: str, key: str, cc: Sequence[str] = ()) -> EmailMessage:
         brand = self.translations.brand
         message = EmailMessage(SMTP.clone(cte_type="7bit"))
         message["From"] = self._sender
         # The address alone: the customer's name is never parsed as part of a header.
         message["To"] = to
+        if cc:
+            message["Cc"] = ", ".join(cc)
         message["Subject"] = mail.subject
         message["Date"] = format_datetime(datetime.now(UTC))
         message["Message-ID"] = f"<{key}@{parseaddr(self._sender)[1].rpartition('@')[2]}>"
@@ -83,13 +102,14 @@ class Composer:
         return message
 
 
-def load_composer(settings: Settings) -> Composer:
-    sender = settings.need("mail_from", "it looks like 'Acme <billing@acme.example>'")
+def load_composer(settings: Settings, *, for_mail: bool = True) -> Composer:
+    hint = "it looks like 'Acme <billing@acme.example>'"
+    sender = settings.need("mail_from", hint) if for_mail else ""
     composer = Composer(load_translations(settings), sender, settings.templates)
     # A merchant's broken template is found now, and not when a customer is waiting for it.
     for name, (notice, state) in samples().items() if settings.templates else ():
         try:
-            composer.mail(notice, state, Contact(), "https://example.com")
+            composer.mail(notice, state, Contact(), "https://example.com", SAMPLE_LABELS)
         except (TemplateError, KeyError, UnicodeDecodeError) as error:
             where = (
                 f"{getattr(error, 'name', '')} line {error.lineno}: "

@@ -15,11 +15,14 @@ class Mailbox:
         folder.mkdir(mode=0o700, exist_ok=True)
         self._folder = folder
 
-    async def send(self, message: EmailMessage, to: str, last_check: LastCheck) -> None:
+    async def send(
+        self, message: EmailMessage, to: list[str], last_check: LastCheck
+    ) -> dict[str, str]:
         await last_check()
         draft = self._folder / f"{time.time_ns()}.new"
         await asyncio.to_thread(draft.write_bytes, message.as_bytes())
         draft.rename(draft.with_suffix(".eml"))
+        return {}
 
     def newest(self, count: int) -> list[int]:
         return sorted((int(path.stem) for path in self._folder.glob("*.eml")), reverse=True)[:count]

@@ -8,10 +8,23 @@ from dunning.rules.calendar import REMINDER_BEFORE, Calendar
 from dunning.rules.machine import advance
 from dunning.rules.policy import PRESETS
 from dunning.rules.state import Method, Notice, Subscription
+from dunning.store.labels import Labels, MethodLabel
+
+_ALWAYS = datetime.max.replace(tzinfo=UTC)
+SAMPLE_LABELS = Labels(
+    description="Team plan",
+    methods={
+        "card": MethodLabel(brand="visa", last4="4242", at=_ALWAYS),
+        "sepa_debit": MethodLabel(last4="3000", at=_ALWAYS),
+        "backup": MethodLabel(brand="mastercard", last4="4444", at=_ALWAYS),
+    },
+)
 
 
-def _after(days: int, policy: str, code: str, kind: str = "card") -> Subscription:
-    """The state some days into an episode in which every charge is declined."""
+def _after(
+    days: int, policy: str, code: str, kind: str = "card", *, backup: bool = False
+) -> Subscription:
+    """The state some days into an episode in which only a backup is not declined."""
     start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(days=days)
     failure = inputs.RenewalFailed(
         invoice_id="in_sample",
@@ -19,15 +32,17 @@ def _after(days: int, policy: str, code: str, kind: str = "card") -> Subscriptio
         amount=2900,
         currency="USD",
         failed_at=start,
-        policy=PRESETS[policy],
+        policy=PRESETS[policy].model_copy(update={"use_backup": backup}),
         decline_code=code,
-        method=Method(kind=kind),
+        method=Method(id=kind, kind=kind),
+        backups=[Method(id="backup")],
     )
     step = advance(Subscription(id="sub_sample"), [inputs.Input(id=1, command=failure)], start)
     while True:
         if attempt := step.state.attempt:
             answer = inputs.Answer(attempt_id=attempt.id, status="declined", decline_code=code)
-            step = advance(step.state, [], step.now, answer)
+            paid = inputs.Answer(attempt_id=attempt.id, status="succeeded")
+            step = advance(step.state, [], step.now, paid if backup else answer)
         elif (wake := next_wake(step.state)) and wake.at <= start + timedelta(days=days):
             step = advance(step.state, [], wake.at)
         else:
@@ -42,6 +57,7 @@ def _renewing() -> Subscription:
         currency="USD",
         calendar=Calendar(anchor=now + REMINDER_BEFORE, interval="year"),
         policy=PRESETS["two_weeks"],
+        method=Method(id="card"),
     )
     return advance(Subscription(id="sub_sample"), [inputs.Input(id=1, command=terms)], now).state
 
@@ -57,6 +73,10 @@ def samples() -> dict[str, tuple[Notice, Subscription]]:
         ),
         "payment_failed-transfer": ("payment_failed", _after(0, "one_week", "", "bank_transfer")),
         "payment_failed-debit": ("payment_failed", _after(0, "two_weeks", "am04", "sepa_debit")),
+        "payment_failed-paypal": (
+            "payment_failed",
+            _after(0, "four_weeks", "insufficient_funds", "paypal"),
+        ),
         "action_needed-debit": ("action_needed", _after(2, "two_weeks", "md01", "sepa_debit")),
         "action_needed": ("action_needed", _after(2, "two_weeks", "expired_card")),
         "reminder": ("reminder", _after(5, "two_weeks", "do_not_honor")),
@@ -64,6 +84,7 @@ def samples() -> dict[str, tuple[Notice, Subscription]]:
         "ended-unpaid": ("ended", _after(7, "one_week", "do_not_honor")),
         "ended-canceled": ("ended", _after(21, "three_weeks", "do_not_honor")),
         "recovered": ("recovered", advance(failed, [paid], datetime.now(UTC)).state),
+        "recovered-backup": ("recovered", _after(0, "four_weeks", "expired_card", backup=True)),
         "renewal": ("renewal", _renewing()),
         "link": ("link", _after(90, "two_weeks", "expired_card")),
     }

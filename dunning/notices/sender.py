@@ -4,7 +4,6 @@ import logging
 from datetime import UTC, datetime, timedelta
 from email.errors import MessageError
 from email.message import EmailMessage
-from hashlib import sha256
 
 import idna
 
@@ -12,8 +11,8 @@ from dunning.errors import NotAcceptedError
 from dunning.notices.compose import Composer
 from dunning.notices.links import Links
 from dunning.notices.smtp import BadAddressError, Mailer
-from dunning.rules.notices import weightiest
-from dunning.store import customers, holds, mails, notices, snapshots
+from dunning.notices.turns import Turn, next_turn
+from dunning.store import customers, labels, mails, notices
 from dunning.store.database import Database
 from dunning.store.mails import SentMail
 from dunning.store.notices import Outcome, Waiting
@@ -46,29 +45,15 @@ class MailSender:
         self._mailer, self._signaler, self._renewal_reminders = mailer, signaler, renewal_reminders
 
     async def deliver(self, subscription_id: str, outbox: Outbox) -> None:
-        waiting = await notices.waiting(self._database, subscription_id, outbox.wanted)
-        async with self._database.connection() as db:
-            snapshot = await snapshots.read_existing(db, subscription_id, 1)
-            on_hold = snapshot.on_hold and await holds.tell(db, subscription_id)
-        state = snapshot.state
-        # An input or an open attempt may be the payment.
-        if snapshot.inputs or state.attempt or on_hold:
-            outbox.held_at = snapshot.version
+        turn = await next_turn(self._database, subscription_id, "mail", outbox)
+        if turn is None:
             return
-        # A notice decided since the outbox was leased may outweigh these: start again with it.
-        if snapshot.backlog.get("mail", 0) > outbox.wanted or not outbox.has_time:
-            return
-
-        current = {each.kind: each for each in waiting if each.episode == state.episodes}
-        kind = weightiest(current, state)
-        chosen = current[kind] if kind else None
-        for notice in waiting:
-            if notice is not chosen:
-                why = f"The {notice.kind} mail was dropped: it was overtaken while it waited."
-                await notices.close(self._database, subscription_id, notice, "dropped", why)
-        if chosen:
+        for notice in turn.overtaken:
+            why = f"The {notice.kind} mail was dropped: it was overtaken while it waited."
+            await notices.close(self._database, subscription_id, notice, "dropped", why)
+        if chosen := turn.chosen:
             try:
-                outcome, what = await self._send(chosen, snapshot, outbox)
+                outcome, what = await self._send(chosen, turn, outbox)
             except _OvertakenError:
                 return
             why = f"The {chosen.kind} mail {what}."
@@ -79,37 +64,50 @@ class MailSender:
             outbox.reached = outcome == "sent"
         outbox.sent = outbox.wanted
 
-    async def _send(
-        self, notice: Waiting, snapshot: Snapshot, outbox: Outbox
-    ) -> tuple[Outcome, str]:
-        state = snapshot.state
+    async def _send(self, notice: Waiting, turn: Turn, outbox: Outbox) -> tuple[Outcome, str]:
+        state = turn.snapshot.state
         if notice.kind == "renewal" and not self._renewal_reminders:
             return "dropped", "was not sent: DUNNING_RENEWAL_REMINDERS is off"
         if notice.copies >= MAX_COPIES:
             return "unconfirmed", f"was handed over {MAX_COPIES} times, and never acknowledged"
         contact = await customers.contact(self._database, state.customer_id)
-        if not contact.email:
+        given = list(dict.fromkeys(filter(None, (contact.email, *contact.cc))))
+        if not given:
             return "no_address", "was not sent: the customer has no email address"
-        mail = self._composer.mail(notice.kind, state, contact, self._links.url(state))
-        key = sha256(f"{state.seed}\0notice\0{notice.number}".encode()).hexdigest()[:32]
-        try:
-            to = ascii_domain(contact.email)
-            message = self._composer.message(mail, to, key)
-            if [address.addr_spec for address in message["To"].addresses] != [to]:
-                raise ValueError
-        except (ValueError, IndexError, MessageError):
+        # Few servers carry a name that is not ASCII, and a copy must not cost the whole mail.
+        first, copies = _usable(given[0]), [c for c in map(_usable, given[1:]) if c and c.isascii()]
+        recipients = list({each.lower(): each for each in (*copies, first) if each}.values())
+        recipients.sort(key=lambda each: each != first)
+        if not recipients:
             return "refused", "was not sent: the address is not usable"
+        named = await labels.read(self._database, state.id)
+        mail = self._composer.mail(notice.kind, state, contact, self._links.url(state), named)
+        message = self._composer.message(mail, recipients[0], turn.key(notice), recipients[1:])
         try:
-            await self._hand_over(message, to, notice, snapshot, outbox)
+            refused = await self._hand_over(message, recipients, notice, turn.snapshot, outbox)
         except BadAddressError as error:
             return "refused", f"was not sent: {error}"
+        reached = [each for each in recipients if each not in refused]
         about = {"number": notice.number, "kind": notice.kind, "at": datetime.now(UTC)}
-        await mails.keep(self._database, state.id, SentMail(**about, recipients=[to], **vars(mail)))
-        return "sent", "was sent"
+        kept = SentMail(**about, recipients=reached, **vars(mail))
+        await mails.keep(self._database, state.id, kept)
+        if first not in reached:
+            cause = refused.get(first or "", "the address is not usable")
+            return "refused", f"reached only the customer's further contacts: {cause}"
+        missed = len({each.lower() for each in given}) - len(reached)
+        return (
+            "sent",
+            f"was sent, but {missed} of its copies could not be" if missed else "was sent",
+        )
 
     async def _hand_over(
-        self, message: EmailMessage, to: str, notice: Waiting, snapshot: Snapshot, outbox: Outbox
-    ) -> None:
+        self,
+        message: EmailMessage,
+        to: list[str],
+        notice: Waiting,
+        snapshot: Snapshot,
+        outbox: Outbox,
+    ) -> dict[str, str]:
         database, subscription_id = self._database, snapshot.state.id
 
         async def last_check() -> None:
@@ -119,7 +117,7 @@ class MailSender:
                 outbox.least_gap = GAP_BETWEEN_COPIES
 
         try:
-            await self._mailer.send(message, to, last_check)
+            return await self._mailer.send(message, to, last_check)
         except NotAcceptedError:
             outbox.least_gap = timedelta(0)
             await notices.uncount_copy(database, subscription_id, notice)
@@ -129,3 +127,13 @@ class MailSender:
 def ascii_domain(address: str) -> str:
     local, _, domain = address.rpartition("@")
     return f"{local}@{domain if domain.isascii() else idna.encode(domain, uts46=True).decode()}"
+
+
+def _usable(address: str) -> str | None:
+    """The address as it goes into a header, if it comes out of one unchanged."""
+    message = EmailMessage()
+    try:
+        message["To"] = to = ascii_domain(address)
+        return to if [each.addr_spec for each in message["To"].addresses] == [to] else None
+    except (ValueError, IndexError, MessageError):
+        return None

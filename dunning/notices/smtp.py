@@ -30,16 +30,30 @@ class BadAddressError(Exception):
 
 
 class Mailer(Protocol):
-    async def send(self, message: EmailMessage, to: str, last_check: LastCheck) -> None:
-        """Raises `BadAddressError`, or `NoAnswerError` if trying again may help.
+    async def send(
+        self, message: EmailMessage, to: list[str], last_check: LastCheck
+    ) -> dict[str, str]:
+        """Returns those of the recipients that were refused, each with the cause.
 
-        After the last check, only a `NotAcceptedError` says that the message was not taken.
+        Raises `BadAddressError` if all were, or `NoAnswerError` if trying again may help. After
+        the last check, only a `NotAcceptedError` says that the message was not taken.
         """
 
 
 class _Session(aiosmtplib.SMTP):
     last_check: LastCheck
     patience: asyncio.Timeout
+    first_recipient: str
+
+    async def rcpt(self, recipient: str, /, **options: Any) -> aiosmtplib.SMTPResponse:
+        """While the first recipient may yet be taken, no copy goes, or each try would repeat it."""
+        try:
+            return await super().rcpt(recipient, **options)
+        except aiosmtplib.SMTPRecipientRefused as error:
+            refusal = _refusal(error)
+            if recipient == self.first_recipient and not isinstance(refusal, BadAddressError):
+                raise refusal from None
+            raise
 
     async def data(self, message: str | bytes, /, **_: Any) -> aiosmtplib.SMTPResponse:
         """The message leaves only after the server's 354, so a failure before that is no copy."""
@@ -111,15 +125,23 @@ class SmtpMailer:
         finally:
             smtp.close()
 
-    async def send(self, message: EmailMessage, to: str, last_check: LastCheck) -> None:
+    async def send(
+        self, message: EmailMessage, to: list[str], last_check: LastCheck
+    ) -> dict[str, str]:
         async with self.session() as smtp:
-            smtp.last_check = last_check
+            smtp.last_check, smtp.first_recipient = last_check, to[0]
             try:
-                await smtp.send_message(message, recipients=[to])
+                refused, _ = await smtp.send_message(message, recipients=to)
             except aiosmtplib.SMTPNotSupported:
-                if to.isascii():
+                if to[0].isascii():
                     raise
                 raise BadAddressError("the mail server cannot handle this address") from None
+        return {
+            address: str(
+                _refusal(aiosmtplib.SMTPRecipientRefused(reply.code, reply.message, address))
+            )
+            for address, reply in refused.items()
+        }
 
 
 def _refusal(error: aiosmtplib.SMTPResponseException) -> Exception:

@@ -7,6 +7,7 @@ from dunning.rules.answers import flag_at
 from dunning.rules.fields import Frozen
 from dunning.rules.methods import block_reason
 from dunning.rules.money import money
+from dunning.rules.notices import reminder_time
 from dunning.rules.queueing import holds_the_ending
 from dunning.rules.renewals import next_renewal
 from dunning.rules.state import Episode, Subscription
@@ -118,7 +119,11 @@ def _schedule(state: Subscription) -> list[Upcoming]:
     due = [_retry(state, episode, index) for index in range(len(episode.retries))]
     for at in episode.reminders:
         label = "Final warning" if at == episode.reminders[-1] else "Reminder"
-        due.append(Upcoming(at=at, label=label, why="The customer is asked to pay."))
+        why = "The customer is asked to pay."
+        due.append(Upcoming(at=reminder_time(episode, at), label=label, why=why))
+    if episode.chosen_at and episode.retries:
+        at, why = state.not_before(episode.chosen_at), "The customer has chosen this day."
+        due.insert(0, Upcoming(at=at, label="Customer's retry", why=why))
     if outage := episode.outage:
         at, why = state.not_before(outage.retry_at), "It met an outage, and is tried again."
         waiting.append(Upcoming(at=at, label=f"{outage.round.label}, again", why=why))
@@ -145,6 +150,8 @@ def _retry(state: Subscription, episode: Episode, index: int) -> Upcoming:
         why = "Skipped unless the payment method is updated."
     else:
         at, why = state.not_before(max(at, episode.next_try_at or at)), "It is charged again."
+        if episode.chosen_at and episode.retries[index] < episode.chosen_at:
+            why = "It waits for the day that the customer has chosen, and then gets a new time."
     if not left and not holds_the_ending(state):
         why += f" Without a payment, {_ENDINGS[episode.policy.on_exhausted]}."
     return Upcoming(at=at, label=episode.retry_label(left), why=why)

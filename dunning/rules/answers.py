@@ -40,6 +40,9 @@ def take_answer(step: Step, answer: Answer) -> None:
     if answer.status == "withdrawn":
         # The round stays, so a retry that never reached the gateway is not used up.
         step.note("withdrawn", f"The charge was not made: {answer.detail}.", **attempt.about)
+        if answer.not_before and attempt.trigger == "customer":
+            # It would otherwise wait for the card network, and the deadline with it.
+            state.round = None
         return
     # The networks count failed renewals; a daily plan that is paid would otherwise hit the limit.
     if (attempt.trigger, answer.status) != ("renewal", "succeeded"):

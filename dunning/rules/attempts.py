@@ -3,6 +3,8 @@
 from datetime import datetime, timedelta
 from hashlib import sha256
 
+from dunning.rules.backups import turn_to_backup
+from dunning.rules.customer_requests import chosen_day_has_come
 from dunning.rules.methods import (
     block_reason,
     stop_spent_debit,
@@ -20,6 +22,8 @@ _EXTRA_ROUNDS = {
     "card": ("Charge the new card", "a new payment method is tried at once"),
     "renewal": ("Renewal", "a later period has begun, so what is owed is tried"),
     "operator": ("Operator's retry", "an operator asked for it"),
+    "customer": ("Customer's retry", "the customer asked for it"),
+    "backup": ("Charge the backup method", "the policy allows a backup"),
 }
 
 
@@ -35,6 +39,9 @@ def start_attempt(step: Step) -> None:
     episode = step.episode
     if not state.all_queued:
         stop_spent_debit(step, state.chargeable_invoices[0])
+    turn_to_backup(step)
+    if state.block or state.all_queued or not episode.retries:
+        episode.chosen_at = None
     if state.block or state.all_queued:
         state.wanted = state.round = episode.outage = None
         _skip_retries(step)
@@ -87,7 +94,7 @@ def _must_wait(step: Step) -> bool:
 
 def _take_due_retries(step: Step) -> int:
     episode = step.episode
-    due = sum(at <= step.now for at in episode.retries)
+    due = 0 if episode.chosen_at else sum(at <= step.now for at in episode.retries)
     del episode.retries[:due]
     return due
 
@@ -109,6 +116,8 @@ def _cover_retries(step: Step) -> None:
 def _next_round(step: Step) -> Round | None:
     state, episode = step.state, step.episode
     outage, episode.outage = episode.outage, None
+    if chosen_day_has_come(step):
+        state.wanted = state.wanted or "customer"
     if trigger := state.wanted:
         state.wanted = None
         label, why = _EXTRA_ROUNDS[trigger]

@@ -95,6 +95,11 @@ class Policies:
         }
         self.named.setdefault("default", PRESETS[fallback])
         self._rules = file.match
+        matched = [name for rule in file.match for name in [rule.policy or "", *rule.split]]
+        # Those that a failure gets without asking, and those that the merchant has written.
+        self.in_use = [
+            self.named[n] for n in dict.fromkeys(["default", *file.policies, *matched]) if n
+        ]
 
     def choose(self, choice: str | PolicySpec | None) -> Policy:
         if isinstance(choice, PolicySpec):

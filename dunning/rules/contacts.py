@@ -49,6 +49,31 @@ def _locale(value: str) -> str:
 WebAddress = Annotated[str, Field(max_length=2000), AfterValidator(_web_address)]
 Email = Annotated[Text, AfterValidator(_email)]
 Locale = Annotated[Text, AfterValidator(_locale)]
+
+
+def _last_digits(value: Any) -> str:
+    # What is refused is not quoted, since it may be a whole card number.
+    text = f"{value:04}" if type(value) is int else value
+    found = (
+        re.fullmatch(r"[*•xX. -]*?([0-9A-Za-z]{2,4})", text.strip()[:40])
+        if isinstance(text, str)
+        else None
+    )
+    if not found:
+        raise ValueError("must be the last two to four characters of the number, and no more")
+    return found[1]
+
+
+def _year(value: int) -> int:
+    year = value + 2000 if 0 <= value < 100 else value
+    if not 2000 <= year < 2200:
+        raise ValueError("must be a year such as 2028 or 28")
+    return year
+
+
+LastDigits = Annotated[str, BeforeValidator(_last_digits)]
+ExpiryMonth = Annotated[int, Field(ge=1, le=12)]
+ExpiryYear = Annotated[int, AfterValidator(_year)]
 Copies = Annotated[
     list[Email],
     Field(max_length=10),

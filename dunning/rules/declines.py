@@ -88,6 +88,21 @@ _ADVICE: dict[str, DeclineClass] = {
 }
 
 
+# The customer has told their bank to stop us, or has died, or the payment looks like fraud.
+_STOPS = """
+    authorisation_revoked authorization_revoked debit_not_authorized fraudulent highest_risk_level
+    mandate_canceled mandate_cancelled mandate_revoked merchant_blacklist partner_high_risk_customer
+    payer_deceased payment_disputed payment_stopped revocation_of_all_authorizations
+    revocation_of_authorization stop_payment_order
+    r0 r1 r3 r05 r07 r08 r10 r14 r15 r29 md06 md07 ms02
+"""
+
+
+def says_stop(decline_code: str | None, advice_code: str | None) -> bool:
+    """Whether a decline is about the payment itself, so that no other method should be tried."""
+    return decline_code in _STOPS.split() or advice_code == "21"
+
+
 def lacks_funds(code: str | None, kind: str) -> bool:
     named = code in {"insufficient_funds", "partner_insufficient_funds"}
     return named or debits.return_reason(kind, code) == "funds"

@@ -1,6 +1,6 @@
 """What can happen to a subscription. Stored in the inbox and in workflow histories."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -30,6 +30,7 @@ class RenewalFailed(Frozen):
     dated: bool = False
     # The episode's schedule counts from now.
     restart: bool = False
+    backups: list[Method] | None = None
 
 
 class CardUpdated(Frozen):
@@ -104,6 +105,17 @@ class InvoiceRestated(Frozen):
 
 class Retry(Frozen):
     type: Literal["retry"] = "retry"
+
+
+class TryAgain(Frozen):
+    """The customer asks for the same method to be charged now."""
+
+    type: Literal["try_again"] = "try_again"
+
+
+class ChooseDay(Frozen):
+    type: Literal["choose_day"] = "choose_day"
+    day: date
 
 
 class Revoke(Frozen):
@@ -272,6 +284,8 @@ class DatabaseRewound(Frozen):
 InvoiceReport = InvoicePaid | InvoiceVoided | InvoiceCredited | InvoiceRestated | InvoiceReversed
 Lever = (
     Retry
+    | TryAgain
+    | ChooseDay
     | Cancel
     | Uncancel
     | Reschedule

@@ -97,6 +97,7 @@ def reschedule(step: Step, lever: Reschedule) -> None:
     shift = at - planned
     if episode.outage:
         episode.outage.retry_at += shift
+    episode.chosen_at = episode.chosen_at and episode.chosen_at + shift
     episode.retries = [each + shift for each in episode.retries]
     episode.reminders = [each + shift for each in episode.reminders]
     why = f"The next retry moves from {when(planned)} to {when(at)}, and what follows it equally."
@@ -129,6 +130,7 @@ def resume(step: Step, _: Resume) -> None:
     gap, episode.paused_at = max(step.now - episode.paused_at, timedelta(0)), None
     if episode.outage:
         episode.outage.retry_at += gap
+    episode.chosen_at = episode.chosen_at and episode.chosen_at + gap
     episode.retries = [at + gap for at in episode.retries]
     episode.reminders = [at + gap for at in episode.reminders]
     if step.state.access == "full":

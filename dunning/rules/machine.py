@@ -8,6 +8,7 @@ from dunning.rules import levers, payments, renewals, reversals, review, rewinds
 from dunning.rules.access import narrow_access
 from dunning.rules.answers import attempt_settled, flag_long_wait, take_answer
 from dunning.rules.attempts import start_attempt
+from dunning.rules.customer_requests import choose_day, try_again
 from dunning.rules.endings import cancel_if_asked, end_if_due, still_owed
 from dunning.rules.inputs import Answer, Command, Input, InvoicePaid
 from dunning.rules.later_renewals import later_invoice_paid, queue_old_invoices
@@ -54,6 +55,8 @@ _HANDLERS: dict[str, Callable[[Step, Any], None]] = {
     "notice_failed": notice_failed,
     "contact_changed": contact_changed,
     "resend": resend,
+    "try_again": try_again,
+    "choose_day": choose_day,
     "retry": levers.retry,
     "revoke": levers.revoke,
     "cancel": levers.cancel,

@@ -4,7 +4,14 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from dunning.rules import debits, outages
-from dunning.rules.declines import MANUAL_KINDS, REFUSALS, DeclineClass, classify, lacks_funds
+from dunning.rules.declines import (
+    MANUAL_KINDS,
+    REFUSALS,
+    DeclineClass,
+    classify,
+    lacks_funds,
+    says_stop,
+)
 from dunning.rules.inputs import CardUpdated, MethodIdentified
 from dunning.rules.limits import update_allowance
 from dunning.rules.paydays import first_payday
@@ -76,6 +83,10 @@ def use_method(state: Subscription, method: Method) -> None:
     if method.id is None or method.id != state.method.id:
         state.method_tries, state.method_waits_until = [], None
         update_allowance(state)
+    if episode := state.episode:
+        left = [state.method.id] if state.method.id else []
+        episode.spent_methods = [*dict.fromkeys(episode.spent_methods + left)][-_BARRED_KEPT:]
+    state.set_aside = []
     for invoice in state.open_invoices if method.id is None else ():
         invoice.returns.pop("", None)
     state.method = with_known_kind(state, method)
@@ -105,7 +116,7 @@ def update_card(step: Step, update: CardUpdated) -> None:
             # A card that the network has reissued, perhaps after fraud, is nobody's request to pay.
             kept.add("disputed")
         unqueue_all(step, "It is tried on the new payment method.", but=kept)
-        state.wanted = "card"
+        state.wanted, step.episode.chosen_at = "card", None
         then = "It is charged next, unless the open attempt succeeds." if state.attempt else ""
         then = "It is not charged: what is owed waits for a person." if state.all_queued else then
     step.note("card", f"The payment method was updated. {then}".strip(), state.method.id)
@@ -128,6 +139,7 @@ def take_decline(step: Step, decline: Decline) -> bool:
     state, episode, code = step.state, step.episode, decline.code
     kind = class_of(state, code, decline.advice_code)
     state.decline_code = code
+    _stop_backups_if_told(step, code, decline.advice_code)
     if state.block == "manual" or kind in REFUSALS:
         return False
     # Only a renewal or a scheduled retry moves or ends the schedule.
@@ -148,6 +160,15 @@ def take_decline(step: Step, decline: Decline) -> bool:
     elif on_schedule and lacks_funds(code, state.method.kind):
         _move_to_payday(step)
     return False
+
+
+def _stop_backups_if_told(step: Step, code: str | None, advice_code: str | None) -> None:
+    episode = step.state.episode
+    if episode and says_stop(code, advice_code) and not episode.backups_stopped:
+        episode.backups_stopped = True
+        if episode.policy.use_backup and episode.backups:
+            why = "No backup method is tried: this decline is about the payment, whatever pays it."
+            step.note("backup", why)
 
 
 def block_method(step: Step, block: Block) -> bool:
@@ -188,6 +209,7 @@ def take_old_decline(
 ) -> None:
     """A method that has been replaced since can come back, so a hard decline still bars it."""
     state = step.state
+    _stop_backups_if_told(step, decline_code, advice_code)
     overrides = state.episode.policy.declines if state.episode else {}
     if _BLOCKS.get(classify(decline_code, advice_code, overrides, method.kind)) == "hard":
         _bar(state, method.id)

@@ -1,11 +1,13 @@
 """Which notice the customer gets, if any."""
 
 from collections.abc import Iterable
+from datetime import datetime
 from typing import get_args
 
+from dunning.rules.hours import within
 from dunning.rules.inputs import ContactChanged, LinkRequested, NoticeFailed, Resend, Undelivered
 from dunning.rules.renewals import next_renewal
-from dunning.rules.state import Notice, Subscription
+from dunning.rules.state import Episode, Notice, Subscription
 from dunning.rules.step import FlagKind, RefusedError, Step
 
 _WHY: dict[Notice, str] = {
@@ -73,6 +75,7 @@ def resend(step: Step, lever: Resend) -> None:
 def contact_changed(step: Step, report: ContactChanged) -> None:
     state = step.state
     step.note("contact", f"These details of the customer have changed: {', '.join(report.fields)}.")
+    state.timezone = report.timezone or state.timezone
     if report.timezone and state.episode:
         state.episode.timezone = report.timezone
     if report.unreached and state.in_arrears and (notice := present_notice(state)):
@@ -87,13 +90,36 @@ def notice_failed(step: Step, report: NoticeFailed) -> None:
         step.flag(UNDELIVERED_FLAGS[report.cause], why)
 
 
+def reminder_time(episode: Episode, planned: datetime) -> datetime:
+    """When a reminder goes: within the policy's hours, and before what it warns of."""
+    hours = episode.policy.send_between
+    if hours is None:
+        return planned
+    warned_of = (episode.grace_ends_at, episode.limited_until, episode.deadline)
+    before = min((at for at in warned_of if at and at >= planned), default=None)
+    at = within(hours, episode.timezone, planned, before)
+    # Where the whole time to pay is one night, a warning at night is better than none.
+    return at if at > episode.past_due_at else planned
+
+
+def _take_due_reminders(step: Step, episode: Episode) -> None:
+    due = sum(reminder_time(episode, at) <= step.now for at in episode.reminders)
+    # An outage or an open charge may have held them until night. Another notice stands for them.
+    opens = reminder_time(episode, step.now)
+    if due and opens > step.now and not weightiest(step.state.due_notices, step.state):
+        episode.reminders = [max(at, opens) for at in episode.reminders]
+        return
+    for _ in range(due):
+        del episode.reminders[0]
+        step.owe_notice("reminder" if episode.reminders else "final_warning")
+
+
 def release_notice(step: Step) -> None:
     state, episode = step.state, step.state.episode
     if state.attempt or state.halted:
         return
-    while episode and episode.reminders and episode.reminders[0] <= step.now:
-        del episode.reminders[0]
-        step.owe_notice("reminder" if episode.reminders else "final_warning")
+    if episode:
+        _take_due_reminders(step, episode)
     # Until the renewal has really been declined, there is nothing to ask of the customer.
     if episode and episode.outage and state.due_notices == ["payment_failed"]:
         return

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import partial
 
-from dunning.rules import later_renewals, repeats
+from dunning.rules import backups, later_renewals, repeats
 from dunning.rules.inputs import Answer, RenewalFailed
 from dunning.rules.limits import advised_until, count_try, keep_wait
 from dunning.rules.methods import (
@@ -84,7 +84,7 @@ def our_renewal_failed(
         currency=invoice.currency,
         failed_at=step.now,
         policy=cycle.policy,
-        timezone=cycle.calendar.timezone,
+        timezone=state.timezone or cycle.calendar.timezone,
         decline_code=answer.decline_code if answer else None,
         advice_code=answer.advice_code if answer else None,
     )
@@ -124,6 +124,8 @@ def fall_due(
     if opens and old:
         _take_over(step, old)
     step.episode.owed += failure.amount
+    if failure.backups is not None:
+        step.episode.backups = failure.backups
     step.episode.billed_elsewhere |= step.from_billing
     step.confirmed |= step.from_billing
     step.episode.review_asked |= failure.review
@@ -187,25 +189,34 @@ def _open_episode(state: Subscription, failure: RenewalFailed, start: datetime) 
 
 def _judge_method(step: Step, invoice: Invoice, failure: RenewalFailed, *, opens: bool) -> bool:
     state, failed_at = step.state, failure.failed_at
+    if opens and state.set_aside:
+        # A backup stands in for one episode.
+        backups.go_back(state, 0)
+        state.decline_code, step.episode.spent_methods = None, []
     if opens:
         state.block = standing_block(state)
     named = failure.method.id if failure.method else None
+    # The merchant knows nothing of the backup, and goes on charging the usual method.
+    of_the_usual = bool(state.set_aside) and named in {None, state.usual_method.id}
     another = named is not None and named != state.method.id
     # A report without its own time is dated by its arrival, which can be well after the decline.
     doubt = _REPORT_LAG if another and state.method.id else timedelta(0)
     untried = state.card_updated_at is not None and state.card_updated_at > failed_at - doubt
-    if untried or (another and failed_at < (state.method_failed_at or failed_at)):
+    if untried or of_the_usual or (another and failed_at < (state.method_failed_at or failed_at)):
         step.note("card", "This failure was of an earlier payment method, not the present one.")
         count_try(state, failed_at, on_this_method=False)
         take_old_decline(
             step, failure.method or Method(), failure.decline_code, failure.advice_code
         )
-        if untried and not state.block:
+        if untried and not (state.block or of_the_usual):
             state.wanted = "card"
         return False
     state.method_failed_at = max(failed_at, state.method_failed_at or failed_at)
     if failure.method and with_known_kind(state, failure.method) != state.method:
         use_method(state, failure.method)
+        if opens:
+            # What it replaces is no method that this episode has left behind.
+            step.episode.spent_methods = []
     count_try(state, failed_at, on_this_method=True)
     keep_wait(state, advised_until(failure.advice_code, failed_at))
     if opens and state.block:

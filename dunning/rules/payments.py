@@ -8,7 +8,7 @@ from dunning.rules.inputs import InvoicePaid
 from dunning.rules.money import money
 from dunning.rules.renewals import renewed
 from dunning.rules.settling import invoice_changed
-from dunning.rules.state import Attempt, Invoice, Payment
+from dunning.rules.state import Attempt, Invoice, Method, Payment
 from dunning.rules.step import RepeatError, Step
 
 
@@ -26,6 +26,7 @@ def collect(step: Step, attempt: Attempt) -> None:
     # It was for all that was owed, unless money has gone back since it was sent.
     whole = attempt.reversals == len(invoice.reversals)
     _book(step, invoice, payment, attempt.trigger, settles=whole)
+    state.paid_with = Method(id=attempt.method_id, kind=attempt.method_kind)
     if owed and not invoice.owing and state.all_queued:
         later_renewals.take_payment(step, invoice.failed_at or step.now, None)
 
@@ -111,6 +112,7 @@ def _book(
         why = f"{why} That leaves {money(left, invoice.currency)}."
     step.note("payment", why, **about)
     invoice.payments.append(payment)
+    state.paid_with = None if invoice.owing else state.paid_with
     invoice.surplus += amount - counted
     if not invoice.owing:
         step.flag(

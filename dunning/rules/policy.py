@@ -1,7 +1,7 @@
 """Policies: the presets, and how a written policy resolves against one."""
 
 from collections.abc import Mapping, Sequence
-from datetime import timedelta
+from datetime import time, timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -16,6 +16,7 @@ from pydantic import (
 
 from dunning.rules.declines import DeclineClass
 from dunning.rules.fields import Amount, Code, Currency, Frozen, Id, Strict, at_key, suggest
+from dunning.rules.hours import Hours, parse_hours
 from dunning.rules.times import Duration, shorten, spell
 
 MAX_STEPS = 50
@@ -42,6 +43,9 @@ class Policy(Frozen):
     late_recovery: Literal["full", "prorate"] = "full"
     # In minor units: of whatever currency, or for each.
     write_off_below: int | Mapping[str, int] = 0
+    send_between: Hours | None = None
+    choose_day: bool = False
+    use_backup: bool = False
     chosen_by: str | None = None
     # The experiment that chose it, and its name there.
     experiment: str | None = None
@@ -79,6 +83,16 @@ PRESETS: Mapping[str, Policy] = {
             cancel_unpaid_after=timedelta(days=14),
         ),
         Policy(name="three_days", retries=_days(1, 2, 3)),
+        Policy(
+            name="four_weeks",
+            retries=_days(3, 7, 14, 21, 28),
+            grace=timedelta(days=7),
+            limited_until=timedelta(days=28),
+            on_exhausted="unpaid",
+            reminders=_days(5, 12, 25),
+            send_between=(time(8), time(20)),
+            choose_day=True,
+        ),
     )
 }
 
@@ -134,7 +148,7 @@ def _write_off(value: object) -> object:
 
 # TOML has no null, so `false` switches off what a preset sets.
 _Switchable = Annotated[Duration | None, BeforeValidator(lambda v: None if v is False else v)]
-SWITCHABLE = {"limited_until", "cancel_unpaid_after"}
+SWITCHABLE = {"limited_until", "cancel_unpaid_after", "send_between"}
 _Offsets = Annotated[list[Duration], Field(max_length=MAX_STEPS), AfterValidator(_rising)]
 _Payday = Annotated[int, Field(strict=True, ge=1, le=31)]
 
@@ -160,6 +174,9 @@ class PolicySpec(Strict):
     fallback_plan: Id | None = None
     late_recovery: Literal["full", "prorate"] = "full"
     write_off_below: Annotated[Amount | dict[Currency, Amount], BeforeValidator(_write_off)] = 0
+    send_between: Annotated[Hours | None, BeforeValidator(parse_hours)] = None
+    choose_day: StrictBool = False
+    use_backup: StrictBool = False
 
     def resolve(self, name: str) -> Policy:
         written = {key: getattr(self, key) for key in self.model_fields_set}

@@ -14,6 +14,7 @@ LONGEST_GAPS = {
     "benefits": timedelta(hours=6),
     "events": timedelta(hours=6),
     "mail": timedelta(hours=1),
+    "notices": timedelta(hours=1),
     "clock": timedelta(minutes=1),
     BILLING: timedelta(minutes=10),
 }
@@ -21,6 +22,7 @@ NAMES = {
     "benefits": "the benefits receiver",
     "events": "the events receiver",
     "mail": "the mail server",
+    "notices": "the notices receiver",
     "clock": "Temporal's renewal clock",
     BILLING: "Stripe",
 }
@@ -28,6 +30,7 @@ REFUSAL_FLAGS: dict[str, FlagKind] = {
     "benefits": "benefits_refused",
     "events": "event_refused",
     "mail": "mail_refused",
+    "notices": "notice_refused",
 }
 # A destination that refuses everything has one fault, which needs no flag for each subscription.
 FLAGS_IN_AN_OUTAGE = 10

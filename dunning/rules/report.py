@@ -210,6 +210,8 @@ WAYS = {
     "scheduled": "A scheduled retry",
     "card": "A new card",
     "operator": "An operator's retry",
+    "customer": "A customer's retry",
+    "backup": "A backup method",
     "renewal": "A renewal's try",
     "payment": "A payment elsewhere",
 }

@@ -212,6 +212,7 @@ def _judge_reason(step: Step, invoice: Invoice, payment: Payment, report: Invoic
     )
     why = f"A payment of invoice {invoice.id} went back ({code or 'no reason given'}). {then}"
     queue_invoice(step, invoice, "disputed", why)
+    step.episode.backups_stopped = True
     if not current:
         take_old_decline(step, Method(id=payment.method_id), code, None)
         return False

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
@@ -26,7 +27,7 @@ from dunning.rules.times import Duration
 MAX_INPUTS = 1000
 
 _FAILURE_KEYS = {"amount", "currency", "decline_code", "advice_code", "failed_at", "method"}
-_FAILURE_KEYS |= {"plan", "interval", "period_end", "review"}
+_FAILURE_KEYS |= {"plan", "interval", "period_end", "review", "backup_methods"}
 # For each type of input, the keys it must have and the keys it may have.
 _KEYS: dict[str, tuple[set[str], set[str]]] = {
     "renewal_failed": (set(), {"invoice_id", *_FAILURE_KEYS}),
@@ -37,6 +38,7 @@ _KEYS: dict[str, tuple[set[str], set[str]]] = {
     "invoice_credited": ({"amount"}, {"invoice_id"}),
     "card_updated": (set(), {"method"}),
     "reschedule": ({"to"}, set()),
+    "choose_day": ({"to"}, set()),
     "extend_grace": ({"to"}, set()),
     "cancel": (set(), {"to"}),
     "review": ({"decision"}, {"to", "plan"}),
@@ -59,6 +61,8 @@ class ScenarioInput(Strict):
         "invoice_voided",
         "invoice_credited",
         "retry",
+        "try_again",
+        "choose_day",
         "revoke",
         "cancel",
         "uncancel",
@@ -79,6 +83,8 @@ class ScenarioInput(Strict):
     advice_code: OptionalCode = None
     failed_at: Duration | None = None
     method: Code = "card"
+    # The kind of each.
+    backup_methods: Annotated[list[Code], Field(max_length=10)] = []
     to: Duration | None = None
     plan: Id | None = None
     interval: Interval | None = None
@@ -120,6 +126,12 @@ class ScenarioInput(Strict):
             "dated": self.failed_at is not None,
             "at": to if self.type in {"reschedule", "cancel"} else start + self.at,
             "until": to,
+            "day": to and to.astimezone(ZoneInfo(timezone)).date(),
+            "backups": [
+                Method(id=f"pm_backup_{n}", kind=kind)
+                for n, kind in enumerate(self.backup_methods, 1)
+            ]
+            or None,
         }
         if self.type in {"invoice_paid", "invoice_reversed"}:
             # The defaults are a failure's. Here a key that is left out means that none was given.

@@ -17,7 +17,7 @@ Status = Literal["trialing", "active", "past_due", "unpaid", "canceled"]
 Access = Literal["full", "limited", "none"]
 Block = Literal["replace", "authenticate", "hard", "manual"]
 CallToAction = Literal["update_card", "authenticate", "pay"]
-Trigger = Literal["scheduled", "card", "operator", "renewal"]
+Trigger = Literal["scheduled", "card", "operator", "renewal", "customer", "backup"]
 # Why an open invoice waits for a person. Each is also the kind of its item in the queue.
 QueueReason = Literal["too_small", "unpayable", "refused", "disputed", "old_invoice", "no_access"]
 Outcome = Literal["open", "review", "recovered", "reversed", "unpaid", "left_open", "canceled"]
@@ -39,6 +39,16 @@ class Method(Frozen):
 
     id: str | None = None
     kind: str = "card"
+
+
+class SetAside(Frozen):
+    """A method that has given way to a backup, with all that was held against it."""
+
+    method: Method
+    block: Block | None
+    decline_code: str | None
+    tries: list[datetime]
+    waits_until: datetime | None
 
 
 class Money(Frozen):
@@ -177,6 +187,17 @@ class Episode(BaseModel):
     outage: Outage | None = None
     # The date of a later renewal that was paid. From then on nothing is narrowed or ended.
     paying_since: datetime | None = None
+    # The day that the customer has chosen for the next charge. No retry is made before it.
+    chosen_at: datetime | None = None
+    # When they last chose one, and when they last asked for a charge.
+    choices: list[datetime] = []
+    asked_tries: list[datetime] = []
+    backups: list[Method] = []
+    # The ids of the methods that it has left behind, which are no backups any more.
+    spent_methods: list[str] = []
+    # The one try of a backup that follows the last retry.
+    last_try: Literal["open", "made"] | None = None
+    backups_stopped: bool = False
 
     currency: str
     first_decline_code: str | None = None
@@ -198,7 +219,8 @@ class Episode(BaseModel):
         outage = self.outage
         if outage and outage.round.trigger == "scheduled":
             return outage.retry_at
-        return min([*self.retries[:1], *([outage.retry_at] if outage else [])], default=None)
+        planned = (self.chosen_at or self.retries[0]) if self.retries else None
+        return min(filter(None, (planned, outage.retry_at if outage else None)), default=None)
 
     def retry_label(self, left: int) -> str:
         """The name of the scheduled retry that has `left` more after it."""
@@ -258,6 +280,10 @@ class Subscription(BaseModel):
     barred_methods: list[str] = []
     decline_code: str | None = None
     plan: str | None = None
+    # While a backup is the method: those that it stands in for, the customer's usual one first.
+    set_aside: list[SetAside] = []
+    # The customer's zone, if it has been corrected.
+    timezone: str | None = None
 
     # The latest attempts, on any method and on this one, and what they allow.
     tries: list[datetime] = []
@@ -280,6 +306,8 @@ class Subscription(BaseModel):
     notices: int = 0
     # What the last recovery brought in, for the customer's receipt.
     receipt: Money | None = None
+    # The method that brought it in, if that was a charge of ours.
+    paid_with: Method | None = None
 
     sequence: int = 0
     access_sequence: int = 0
@@ -314,6 +342,10 @@ class Subscription(BaseModel):
     def currency(self) -> str | None:
         holder = self.episode or self.cycle
         return holder.currency if holder else None
+
+    @property
+    def usual_method(self) -> Method:
+        return self.set_aside[0].method if self.set_aside else self.method
 
     @property
     def in_arrears(self) -> bool:

@@ -23,6 +23,7 @@ FlagKind = Literal[
     "address_refused",
     "mail_unconfirmed",
     "mail_refused",
+    "notice_refused",
     "event_refused",
     "benefits_refused",
     "receiver_gone",

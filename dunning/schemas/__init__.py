@@ -4,9 +4,11 @@
 """
 
 from dunning.schemas.answers import (
+    Addressee,
     Banner,
     BenefitsChange,
     Charge,
+    CustomerNotice,
     Event,
     EventPage,
     FieldFault,
@@ -30,9 +32,11 @@ from dunning.schemas.answers import (
     TimelineEntry,
 )
 from dunning.schemas.requests import (
+    METHOD_DETAILS,
     SETTLEMENT_RISKS,
     Action,
     AttemptOutcome,
+    BackupMethod,
     Body,
     Cancellation,
     CardUpdate,
@@ -57,9 +61,12 @@ from dunning.schemas.requests import (
 )
 
 __all__ = [
+    "METHOD_DETAILS",
     "SETTLEMENT_RISKS",
     "Action",
+    "Addressee",
     "AttemptOutcome",
+    "BackupMethod",
     "Banner",
     "BenefitsChange",
     "Body",
@@ -68,6 +75,7 @@ __all__ = [
     "Charge",
     "Credit",
     "Customer",
+    "CustomerNotice",
     "CustomerUpdate",
     "Destination",
     "Event",

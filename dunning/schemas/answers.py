@@ -14,7 +14,7 @@ from dunning.rules.fields import (
     Frozen,
 )
 from dunning.rules.renewals import next_renewal
-from dunning.rules.state import Access, Block, CallToAction, Method, Status
+from dunning.rules.state import Access, Block, CallToAction, Method, Notice, Status
 from dunning.rules.state import Subscription as State
 
 
@@ -270,3 +270,29 @@ class BenefitsChange(Frozen):
     access: Access
     sequence: int
     plan: str | None = None
+
+
+class Addressee(Frozen):
+    id: str | None
+    email: str | None
+    cc: list[str]
+    name: str | None
+    locale: str | None
+    timezone: str | None
+
+
+class CustomerNotice(Frozen):
+    """A notice for you to pass on to the customer. Every text is plain, and in `language`."""
+
+    id: str
+    notice: Notice
+    subscription_id: str
+    customer: Addressee
+    status: Status
+    amount_due: int
+    currency: str | None
+    language: str
+    subject: str
+    short_text: str
+    long_text: str
+    link: str | None

@@ -1,5 +1,6 @@
 """What is sent to the API."""
 
+import re
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -16,7 +17,16 @@ from pydantic import (
 from dunning.errors import InvalidError
 from dunning.rules.calendar import MAX_COUNT, Interval, spelled_interval
 from dunning.rules.catalogue import Policies
-from dunning.rules.contacts import Copies, Email, Locale, WebAddress, name_in
+from dunning.rules.contacts import (
+    Copies,
+    Email,
+    ExpiryMonth,
+    ExpiryYear,
+    LastDigits,
+    Locale,
+    WebAddress,
+    name_in,
+)
 from dunning.rules.fields import (
     Amount,
     Code,
@@ -56,6 +66,7 @@ class Body(Strict):
 class Customer(Body):
     id: Id
     email: Email | None = None
+    cc: Copies | None = None
     name: Text | None = None
     locale: Locale | None = None
     timezone: Zone | None = None
@@ -75,9 +86,33 @@ def _unit(word: object) -> object:
 class PaymentMethod(Body):
     id: Id | None = None
     kind: Code = "card"
+    brand: Annotated[Text, Field(max_length=40)] | None = None
+    last4: LastDigits | None = None
+    exp_month: ExpiryMonth | None = None
+    exp_year: ExpiryYear | None = None
 
     def method(self) -> Method:
         return Method(id=self.id, kind=self.kind)
+
+
+class BackupMethod(PaymentMethod):
+    id: Id
+
+
+METHOD_DETAILS = {"brand", "last4", "exp_month", "exp_year"}
+# What only the wording of a mail depends on.
+_DISPENSABLE = re.compile(
+    r"description$|customer\.(name|locale|timezone|cc)\b"
+    rf"|(payment_method|backup_methods\.\d+)\.({'|'.join(METHOD_DETAILS)})$"
+)
+
+
+def _without(data: Any, keys: list[str]) -> Any:
+    if not keys:
+        return None
+    if isinstance(data, list):
+        return [_without(v, keys[1:]) if str(n) == keys[0] else v for n, v in enumerate(data)]
+    return data | {keys[0]: _without(data[keys[0]], keys[1:])}
 
 
 class RenewalFailure(Body):
@@ -98,23 +133,25 @@ class RenewalFailure(Body):
     period_end: Instant | None = None
     review: StrictBool = False
     restart: StrictBool = False
+    description: Text | None = None
+    backup_methods: Annotated[list[BackupMethod], Field(max_length=10)] | None = None
     _left_out: tuple[str, ...] = ()
 
     @model_validator(mode="wrap")
     @classmethod
     def _without_unusable_details(cls, data: Any, check: ModelWrapValidatorHandler[Self]) -> Self:
-        """Mail can do without a name, a locale or a time zone, and the renewal must not be lost."""
+        """Mail can do without a name or a card's brand, and the renewal must not be lost."""
         try:
             return check(data)
         except ValidationError as error:
-            wrong = dict(faults(error.errors()))
-            unusable = [k for k in ("name", "locale", "timezone") if f"customer.{k}" in wrong]
+            wrong = ((_DISPENSABLE.match(key), why) for key, why in faults(error.errors()))
+            unusable = {found[0]: why for found, why in wrong if found}
             if not unusable:
                 raise
-        failure = check(data | {"customer": data["customer"] | dict.fromkeys(unusable)})
-        failure._left_out = tuple(
-            f"customer.{key} was left out: {wrong[f'customer.{key}']}" for key in unusable
-        )
+        for key in unusable:
+            data = _without(data, key.split("."))
+        failure = check(data)
+        failure._left_out = tuple(f"{key} was left out: {why}" for key, why in unusable.items())
         return failure
 
     @property
@@ -148,6 +185,7 @@ class Registration(Body):
     payment_method: PaymentMethod | None = None
     policy: PolicyChoice = None
     plan: Id | None = None
+    description: Text | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -248,7 +286,7 @@ class ReviewDecision(Action):
     plan: Id | None = None
 
 
-Destination = Literal["benefits", "events", "mail", "stripe"]
+Destination = Literal["benefits", "events", "mail", "notices", "stripe"]
 
 
 class Redelivery(Action):

@@ -123,6 +123,7 @@ class Settings(BaseSettings):
 
     webhook_url: WebAddress | None = None
     benefits_url: WebAddress | None = None
+    notices_url: WebAddress | None = None
     signing_secret: Annotated[SecretStr, AfterValidator(_signing_secret)] | None = None
 
     public_url: Annotated[WebAddress, AfterValidator(lambda url: url.rstrip("/"))] | None = None

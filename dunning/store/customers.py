@@ -7,8 +7,7 @@ from pydantic_core import from_json, to_json
 from dunning.errors import ConflictError, NotFoundError
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import CardUpdated, ContactChanged, Revoke
-from dunning.rules.state import Method
-from dunning.schemas import Customer, CustomerUpdate
+from dunning.schemas import Customer, CustomerUpdate, PaymentMethod
 from dunning.store import snapshots
 from dunning.store.database import Connection, Database
 from dunning.store.intake import Intake
@@ -70,10 +69,12 @@ async def save(
     """An erased customer's details come back only with a subscription that is new."""
     row = await intake.db.fetchrow(
         f"""
-        INSERT INTO customers AS old (id, email, name, locale, timezone)
-        VALUES ($1, $2, $3, $4, $5)
+        INSERT INTO customers AS old (id, email, name, locale, timezone, cc)
+        VALUES ($1, $2, $3, $4, $5, coalesce($7::text[], '{{}}'))
         ON CONFLICT (id) DO UPDATE SET
-            {_REPORTED}, erased = false
+            {_REPORTED}, erased = false,
+            cc = CASE WHEN old.superseded->'cc' ? array_to_string($7, ' ')
+                THEN old.cc ELSE coalesce($7, old.cc) END
         WHERE NOT (old.erased AND EXISTS (SELECT FROM subscriptions WHERE id = $6))
         RETURNING timezone, card_update
         """,  # noqa: S608 - a constant
@@ -83,6 +84,7 @@ async def save(
         customer.locale,
         customer.timezone,
         subscription_id,
+        customer.cc,
     )
     if row is None:
         return None, None
@@ -103,8 +105,9 @@ async def update(intake: Intake, customer_id: str, change: CustomerUpdate) -> No
     if not changed:
         intake.repeat("the customer has those details already")
         return
-    for name in set(changed) - {"cc"}:
-        superseded[name] = [*superseded.get(name, []), getattr(old, name) or ""][-10:]
+    for name in changed:
+        was = " ".join(old.cc) if name == "cc" else getattr(old, name) or ""
+        superseded[name] = [*superseded.get(name, []), was][-10:]
     await db.execute(
         "UPDATE customers SET (email, cc, name, locale, timezone, superseded)"
         " = ($2, $3, $4, $5, $6, $7) WHERE id = $1",
@@ -114,7 +117,7 @@ async def update(intake: Intake, customer_id: str, change: CustomerUpdate) -> No
     )
     for subscription_id, _ in await _subscriptions_of(intake, customer_id):
         waiting = await snapshots.lock(db, subscription_id)
-        unreached = "email" in changed and await _was_unreached(db, subscription_id)
+        unreached = bool({"email", "cc"} & {*changed}) and await _was_unreached(db, subscription_id)
         news = ContactChanged(fields=changed, timezone=change.timezone, unreached=unreached)
         await intake.enqueue(subscription_id, news, waiting)
 
@@ -129,8 +132,8 @@ async def _was_unreached(db: Connection, subscription_id: str) -> bool:
     )
 
 
-async def update_card(intake: Intake, customer_id: str, method: Method | None) -> None:
-    update = CardUpdated(at=intake.now, method=method)
+async def update_card(intake: Intake, customer_id: str, given: PaymentMethod | None) -> None:
+    update = CardUpdated(at=intake.now, method=given.method() if given else None)
     await intake.db.execute(
         """
         INSERT INTO customers (id, card_update) VALUES ($1, $2)
@@ -141,7 +144,7 @@ async def update_card(intake: Intake, customer_id: str, method: Method | None) -
     )
     for subscription_id, status in await _subscriptions_of(intake, customer_id):
         if status != "canceled":
-            await intake.fact(subscription_id, update)
+            await intake.card(subscription_id, given)
     # It is kept for the customer's next failure, even if no subscription can use it now.
     intake.ignored, intake.why = False, None
 
@@ -173,6 +176,8 @@ async def erase(intake: Intake, customer_id: str) -> None:
             WITH input AS (UPDATE inputs SET reason = NULL WHERE subscription_id = $1),
                  line AS (UPDATE timeline SET reason = NULL WHERE subscription_id = $1),
                  deed AS (UPDATE dunning_activity SET reason = NULL WHERE subscription_id = $1),
+                 label AS (UPDATE subscriptions SET description = NULL, method_labels = '{}'
+                     WHERE id = $1),
                  mail AS (DELETE FROM dunning_mails WHERE subscription_id = $1),
                  invoice AS (UPDATE invoices SET action_url = NULL WHERE subscription_id = $1)
             INSERT INTO timeline (subscription_id, at, kind, value, why, actor, reason)

@@ -7,7 +7,7 @@ from dunning.rules import inputs
 from dunning.rules.limits import advised_until
 from dunning.rules.policy import Policy
 from dunning.schemas import RenewalFailure
-from dunning.store import customers, invoices, snapshots
+from dunning.store import customers, invoices, labels, snapshots
 from dunning.store.intake import CLOCK_SKEW, Intake, not_after
 
 
@@ -15,6 +15,7 @@ def command_of(
     failure: RenewalFailure, policy: Policy, timezone: str | None, now: datetime
 ) -> inputs.RenewalFailed:
     not_after("failed_at", failure.failed_at, now, CLOCK_SKEW)
+    backups = failure.backup_methods
     return inputs.RenewalFailed(
         invoice_id=failure.invoice_id,
         customer_id=failure.customer.id,
@@ -31,6 +32,7 @@ def command_of(
         review=failure.review,
         dated=failure.failed_at is not None,
         restart=failure.restart,
+        backups=None if backups is None else [each.method() for each in backups],
     )
 
 
@@ -61,7 +63,7 @@ async def _accept_again(intake: Intake, failure: RenewalFailure, policy: Policy)
         intake.duplicate = True
         return
     subscription_id, customer = failure.subscription_id, failure.customer
-    details = "SELECT (email, name, locale, timezone)::text FROM customers WHERE id = $1"
+    details = "SELECT (email, cc, name, locale, timezone)::text FROM customers WHERE id = $1"
     before = await intake.db.fetchval(details, customer.id)
     timezone, _ = await customers.save(intake, customer, subscription_id)
     waiting = await snapshots.lock(intake.db, subscription_id)
@@ -83,6 +85,7 @@ async def _claim_invoice(
     intake: Intake, failure: RenewalFailure, command: inputs.RenewalFailed
 ) -> None:
     """Tie the invoice to its subscription, along with any report that overtook the failure."""
+    methods = [failure.payment_method, *(failure.backup_methods or ())]
     await intake.db.execute(
         """
         WITH invoice AS (
@@ -95,7 +98,10 @@ async def _claim_invoice(
             WHERE invoice_id = $1 AND subscription_id IS NULL RETURNING id
         )
         UPDATE subscriptions SET
-            customer_id = $4, pending_inputs = pending_inputs + (SELECT count(*) FROM early)
+            customer_id = $4, pending_inputs = pending_inputs + (SELECT count(*) FROM early),
+            description = CASE WHEN NOT erased THEN $8::text END,
+            method_labels = CASE WHEN erased THEN '{}' ELSE (method_labels - '') || $9::jsonb END
+        FROM (SELECT coalesce(bool_or(erased), false) AS erased FROM customers WHERE id = $4) AS c
         WHERE id = $2
         """,
         failure.invoice_id,
@@ -105,4 +111,6 @@ async def _claim_invoice(
         command.method and command.method.id,
         command.failed_at,
         advised_until(command.advice_code, command.failed_at),
+        failure.description,
+        labels.as_json(methods, command.failed_at),
     )

@@ -12,11 +12,10 @@ from dunning.rules import inputs
 from dunning.rules.endings import cancel_if_asked
 from dunning.rules.inputs import CardUpdated, Command, Lever
 from dunning.rules.machine import absorb, apply
-from dunning.rules.state import Method
 from dunning.rules.step import ContradictionError, MismatchError, RefusedError, RepeatError
 from dunning.rules.times import spell
-from dunning.schemas import Receipt
-from dunning.store import inbox, snapshots
+from dunning.schemas import PaymentMethod, Receipt
+from dunning.store import inbox, labels, snapshots
 from dunning.store.database import Connection, Database
 from dunning.store.signals import Signal
 from dunning.store.snapshots import Snapshot
@@ -116,8 +115,10 @@ class Intake:
         if not waiting:
             self.signals.append(Signal.of(await self.snapshot(subscription_id)))
 
-    async def card(self, subscription_id: str, method: Method | None) -> None:
+    async def card(self, subscription_id: str, given: PaymentMethod | None) -> None:
+        method = given.method() if given else None
         await self.fact(subscription_id, CardUpdated(at=self.now, method=method))
+        await labels.save(self.db, subscription_id, [given], self.now)
 
     async def link_request(self, subscription_id: str) -> None:
         waiting = await snapshots.lock(self.db, subscription_id)
@@ -148,7 +149,7 @@ class Intake:
         )
         if waiting is None:
             raise NotFoundError(f"no subscription {subscription_id} is known")
-        repeatable = isinstance(lever, inputs.Retry | inputs.Resend)
+        repeatable = isinstance(lever, inputs.Retry | inputs.TryAgain | inputs.Resend)
         if not repeatable and await self._repeats(subscription_id, lever):
             self.duplicate = True
             return

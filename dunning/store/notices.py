@@ -9,6 +9,7 @@ from dunning.store import snapshots
 from dunning.store.database import Database
 from dunning.store.inbox import Origin
 from dunning.store.intake import open_intake
+from dunning.store.outbox import Outbox
 from dunning.store.signals import Signal
 
 Outcome = Literal["sent", "dropped", Undelivered]
@@ -23,15 +24,22 @@ class Waiting:
     copies: int
 
 
-async def waiting(database: Database, subscription_id: str, up_to: int) -> list[Waiting]:
+async def waiting(
+    database: Database, subscription_id: str, destination: str, outbox: Outbox
+) -> list[Waiting]:
+    """The column `outcome` is the mail's. Of posted notices, only the outbox keeps count."""
     async with database.connection() as db:
         rows = await db.fetch(
             """
             SELECT number, episode, kind, copies FROM notices
-            WHERE subscription_id = $1 AND number <= $2 AND outcome IS NULL ORDER BY number
+            WHERE subscription_id = $1 AND number > $2 AND number <= $3
+                AND (outcome IS NULL OR $4 <> 'mail')
+            ORDER BY number
             """,
             subscription_id,
-            up_to,
+            outbox.sent,
+            outbox.wanted,
+            destination,
         )
     return [Waiting(**row) for row in rows]
 

@@ -1,7 +1,7 @@
 """What each destination is still to be sent. A subscription has one outbox for each.
 
-The destinations are `benefits`, `events`, `mail`, the renewal `clock`, and the billing system. The
-column `lane` holds the destination.
+The destinations are `benefits`, `events`, `mail`, posted `notices`, the renewal `clock`, and the
+billing system. The column `lane` holds the destination.
 """
 
 import asyncio

@@ -1,14 +1,31 @@
 """Registering a subscription whose renewals we are to run."""
 
 from hashlib import sha256
+from typing import Any
 
 from dunning.errors import ConflictError
 from dunning.rules.calendar import Calendar
 from dunning.rules.inputs import Registered
-from dunning.rules.policy import Policy
-from dunning.schemas import Registration
-from dunning.store import customers, snapshots
+from dunning.rules.policy import Policy, PolicySpec
+from dunning.schemas import METHOD_DETAILS, Registration
+from dunning.store import customers, labels, snapshots
 from dunning.store.intake import HORIZON, Intake, not_after
+
+_NEWER_POLICY_KEYS = {"write_off_below", "send_between", "choose_day", "use_backup"}
+
+
+def digest(terms: Registration) -> str:
+    """It must come out as it did in 0.2.0, so fields that are newer count only if given."""
+    written = terms.policy.model_fields_set if isinstance(terms.policy, PolicySpec) else set()
+    left_out: dict[str, Any] = {
+        "customer": True,
+        "description": True,
+        "payment_method": METHOD_DETAILS,
+        "policy": _NEWER_POLICY_KEYS - written,
+    }
+    return sha256(
+        (terms.model_dump_json(exclude=left_out) + terms.customer.id).encode()
+    ).hexdigest()
 
 
 async def register(intake: Intake, terms: Registration, policy: Policy, *, several: bool) -> None:
@@ -33,10 +50,8 @@ async def register(intake: Intake, terms: Registration, policy: Policy, *, sever
     )
     waiting = await snapshots.lock(db, terms.id)
     # A repeat is judged by what was sent, and not by a policy or a zone that has changed since.
-    digest = sha256(
-        terms.model_dump_json(exclude={"customer"}).encode() + terms.customer.id.encode()
-    )
-    await intake.enqueue(terms.id, command, waiting, once=f"registered:{digest.hexdigest()}")
+    await intake.enqueue(terms.id, command, waiting, once=f"registered:{digest(terms)}")
+    await labels.save(db, terms.id, [terms.payment_method], intake.now, terms.description)
     if intake.duplicate:
         return
     others = await db.fetch(

@@ -34,7 +34,8 @@ async def claim_overdue(
                   pending_inputs > 0 OR wake_at <= now() OR EXISTS (
                     SELECT FROM deliveries
                     WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1)
-                        AND NOT (held AND lane = 'mail') AND coalesce(retry_at < now(), true)
+                        AND NOT (held AND lane IN ('mail', 'notices'))
+                        AND coalesce(retry_at < now(), true)
                     OFFSET 0) AS waiting, -- Without the offset, Postgres hashes the whole table.
                   (SELECT min(retry_at) FROM deliveries
                    WHERE subscription_id = s.id AND sent < wanted

@@ -53,7 +53,8 @@ async def write(
     """
     state, stored = step.state, stored_form(step.state)
     events = [entry for entry in step.entries if entry.kind == "event"]
-    notices = [entry for entry in step.entries if entry.kind == "notice" and "mail" in destinations]
+    told = "mail" in destinations or "notices" in destinations
+    notices = [entry for entry in step.entries if entry.kind == "notice" and told]
     updates = step.billing_updates if BILLING in destinations else []
     marks = _outbox_marks(step, len(events), len(notices), len(updates), destinations)
     wake = next_wake(state)
@@ -127,6 +128,7 @@ def _outbox_marks(
         "benefits": (state.sequence - events, state.access_sequence),
         "clock": (state.clock_settings - step.clock_set, state.clock_settings),
         "mail": (state.notices - notices, state.notices),
+        "notices": (state.notices - notices, state.notices),
         BILLING: (state.orders - updates, state.orders),
     }
     return [

@@ -46,8 +46,7 @@ async def update_card(
     subscription_id: PathId, accept: AsSupport, body: schemas.CardUpdate = schemas.CardUpdate()
 ) -> Receipt:
     """Report a new payment method. It is charged at once if anything is owed."""
-    method = body.payment_method.method() if body.payment_method else None
-    return await accept(lambda intake: intake.card(subscription_id, method), body)
+    return await accept(lambda intake: intake.card(subscription_id, body.payment_method), body)
 
 
 @router.post("/customers/{customer_id:path}/update-card", status_code=202)
@@ -55,7 +54,7 @@ async def update_customer_card(
     customer_id: PathId, accept: AsSupport, body: schemas.CardUpdate = schemas.CardUpdate()
 ) -> Receipt:
     """Report a new payment method for each of the customer's subscriptions."""
-    method = body.payment_method.method() if body.payment_method else None
+    method = body.payment_method
     return await accept(lambda intake: customers.update_card(intake, customer_id, method), body)
 
 

@@ -11,7 +11,7 @@ from dunning.rules.fields import Id, Instant, blank_is_absent
 from dunning.rules.report import Report
 from dunning.rules.roles import Caller
 from dunning.rules.state import Status, Subscription
-from dunning.store import customers, holds, queue, reads, reports
+from dunning.store import customers, holds, labels, queue, reads, reports
 from dunning.web.access import Calling
 from dunning.web.services import PathId, Services, Wired
 
@@ -28,11 +28,13 @@ async def _views(
 ) -> list[schemas.Subscription]:
     owing = [state.customer_id for state in states if state.in_arrears]
     known = await customers.contacts(services.database, owing) if owing else {}
+    named = await labels.read_many(services.database, [s.id for s in states]) if owing else {}
     views = []
     for state in states:
         view = schemas.Subscription.of(state)
         if state.action:
-            content = Content(services.translations.translator(known[state.customer_id]), state)
+            say = services.translations.translator(known[state.customer_id])
+            content = Content(say, state, named[state.id])
             banner = schemas.Banner(
                 action=state.action, message=content.banner, button=content.button
             )

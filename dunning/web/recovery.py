@@ -1,25 +1,31 @@
 """The customer's recovery page. A GET changes nothing, since mail scanners open links."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, BackgroundTasks, Form, Request, Response
 from fastapi.responses import RedirectResponse
 
-from dunning.errors import BusyError, NotFoundError
+from dunning.errors import BusyError, ConflictError, NotFoundError
 from dunning.gateways.portal import PortalError
 from dunning.gateways.sandbox import TEST_CARDS
 from dunning.notices.compose import title_key
 from dunning.notices.content import Content
 from dunning.notices.translations import Translator
-from dunning.rules.inputs import InvoicePaid
-from dunning.rules.state import Method, Subscription
-from dunning.store import customers, invoices, reads
+from dunning.rules.customer_requests import open_days, why_no_try
+from dunning.rules.inputs import ChooseDay, InvoicePaid, TryAgain
+from dunning.rules.state import Subscription
+from dunning.schemas import PaymentMethod
+from dunning.store import customers, invoices, labels, reads
 from dunning.store.customers import Contact
 from dunning.store.database import UnavailableError
 from dunning.store.inbox import CUSTOMER
 from dunning.store.intake import Intake
+from dunning.store.labels import Labels
 from dunning.web.pages import guard_headers
 from dunning.web.services import Services, Wired
 
@@ -34,6 +40,7 @@ class _Visit:
     services: Services
     state: Subscription
     say: Translator
+    labels: Labels
     expired: bool
 
     def page(self, title: str, status: int = 200, **context: Any) -> Response:
@@ -41,9 +48,9 @@ class _Visit:
 
     @property
     def can_mail(self) -> bool:
-        return (
-            bool(self.services.mailbox or self.services.settings.smtp_url) and self.state.notices_on
-        )
+        settings = self.services.settings
+        reaches = self.services.mailbox or settings.smtp_url or settings.notices_url
+        return bool(reaches) and self.state.notices_on
 
 
 def _page(services: Services, say: Translator, title: str, status: int, **context: Any) -> Response:
@@ -54,7 +61,7 @@ def _page(services: Services, say: Translator, title: str, status: int, **contex
 
 
 async def _visit(request: Request, services: Services, token: str) -> _Visit | Response:
-    asked = request.headers.get("accept-language", "")[:2]
+    asked = re.split("[,;]", request.headers.get("accept-language", "")[:20])[0]
     stranger = services.translations.translator(Contact(locale=asked))
     try:
         claim = services.links.read(token)
@@ -62,11 +69,12 @@ async def _visit(request: Request, services: Services, token: str) -> _Visit | R
         if not claim or not state or not claim.fits(state):
             raise NotFoundError
         contact = await customers.contact(services.database, state.customer_id)
+        named = await labels.read(services.database, state.id)
     except NotFoundError:
         return _page(services, stranger, "page_invalid", 404, lead="page_invalid_lead")
     except UnavailableError:
         return _page(services, stranger, "page_unavailable", 503, lead="page_unavailable_lead")
-    return _Visit(services, state, services.translations.translator(contact), claim.expired)
+    return _Visit(services, state, services.translations.translator(contact), named, claim.expired)
 
 
 def _count(request: Request, name: str) -> int | None:
@@ -82,7 +90,7 @@ async def show(token: str, request: Request, services: Wired) -> Response:
     if visit.expired:
         return visit.page("page_expired", 410, lead="page_expired_lead", renew=visit.can_mail)
     state = visit.state
-    content = Content(visit.say, state)
+    content = Content(visit.say, state, visit.labels)
     if not state.in_arrears:
         settled = "title_recovered" if state.receipt else "page_settled"
         return visit.page(
@@ -97,11 +105,30 @@ async def show(token: str, request: Request, services: Wired) -> Response:
     if left_with == state.card_version and checks < _RETURN_CHECKS:
         again = f"?card={left_with}&checks={checks + 1}"
         return visit.page("page_checking", lead="page_checking_lead", refresh=2, onward=again)
-    if left_with is not None and left_with < state.card_version and not state.wanted:
+    new_card = left_with is not None and left_with < state.card_version
+    return _owing(visit, content, "tried" if new_card else request.query_params.get("after"))
+
+
+def _owing(visit: _Visit, content: Content, after: str | None) -> Response:
+    """`after` is what the customer has just done."""
+    state, now = visit.state, datetime.now(UTC)
+    if after == "tried" and not state.wanted:
         title = "page_declined"
+    elif after == "day" and state.episode and state.episode.chosen_at:
+        title = "page_day_chosen"
     else:
         title = title_key("ended" if state.status == "unpaid" else "payment_failed", state)
-    return visit.page(title, content=content, action=state.action)
+    days = {day: visit.say.date(at, "full") for day, at in open_days(state, now).items()}
+    zone = ZoneInfo(state.episode.timezone if state.episode else "UTC")
+    return visit.page(
+        title,
+        content=content,
+        action=state.action,
+        may_try=not why_no_try(state, now),
+        days=days,
+        planned=state.next_retry_at and state.next_retry_at.astimezone(zone).date(),
+        refusal=f"page_{after}" if after in {"no_try", "no_day"} else None,
+    )
 
 
 @router.post("/recover/{token}")
@@ -111,6 +138,7 @@ async def act(
     services: Wired,
     later: BackgroundTasks,
     step: Annotated[str, Form()] = "",
+    day: Annotated[str, Form()] = "",
 ) -> Response:
     visit = await _visit(request, services, token)
     if isinstance(visit, Response):
@@ -126,9 +154,26 @@ async def act(
         return visit.page("page_link_sent", lead="page_link_sent_lead")
     if visit.expired or not state.in_arrears or state.attempt:
         return _back("?")
+    if step == "try_again":
+        return _back(f"?after={'tried' if await _ask(visit, TryAgain(), later) else 'no_try'}")
+    if step == "choose_day":
+        with suppress(ValueError):
+            if await _ask(visit, ChooseDay(day=date.fromisoformat(day)), later):
+                return _back("?after=day")
+        return _back("?after=no_day")
     if services.settings.gateway == "sandbox":
         return await _sandbox(visit, step, later)
     return await _hand_over(visit, step)
+
+
+async def _ask(visit: _Visit, request: TryAgain | ChooseDay, later: BackgroundTasks) -> bool:
+    try:
+        await visit.services.accept(
+            lambda intake: intake.lever(visit.state.id, request), later, origin=CUSTOMER
+        )
+    except (ConflictError, BusyError):
+        return False
+    return True
 
 
 def _back(query: str) -> Response:
@@ -159,7 +204,7 @@ async def _sandbox(visit: _Visit, step: str, later: BackgroundTasks) -> Response
         if step == "paid":
             await invoices.accept(intake, InvoicePaid(invoice_id=state.open_invoices[0].id))
         else:
-            await intake.card(state.id, Method(id=step))
+            await intake.card(state.id, PaymentMethod(id=step))
 
     if step != "paid" and step not in TEST_CARDS:
         return visit.page("button_update_card", test_cards=TEST_CARDS, back=True)

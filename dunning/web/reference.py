@@ -58,6 +58,11 @@ def benefits(body: schemas.BenefitsChange) -> None:
     """Posted to `DUNNING_BENEFITS_URL` when access changes, until it gets a 2xx."""
 
 
+@calls.post("notice")
+def notice(body: schemas.CustomerNotice) -> None:
+    """Posted to `DUNNING_NOTICES_URL` for each notice, until it gets a 2xx or becomes untrue."""
+
+
 @calls.post("charge")
 def charge(
     body: schemas.Charge, key: Annotated[str, Header(alias="Idempotency-Key")]

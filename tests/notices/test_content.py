@@ -1,12 +1,14 @@
 import re
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
 from dunning.errors import SetupError
 from dunning.notices.compose import load_composer
-from dunning.notices.samples import samples
+from dunning.notices.samples import SAMPLE_LABELS, samples
 from dunning.notices.translations import load_translations, shipped_catalogues
+from dunning.rules.state import Method
 from dunning.settings import Settings
 from dunning.store.customers import Contact
 from tests.support.processes import dunning, environment
@@ -43,7 +45,7 @@ def test_dates_follow_the_zone_and_other_languages_fall_back_to_english():
         translator(locale="de", timezone="Europe/Berlin").moment(late) == "2. Mai 2026 (01:30 CEST)"
     )
     assert translator(locale="FR-ca")("page_back") == "Retour"
-    assert translator(locale="ja")("page_back") == "Back"
+    assert translator(locale="sv")("page_back") == "Back"
 
 
 def test_every_language_has_every_sentence_with_the_same_slots():
@@ -51,7 +53,7 @@ def test_every_language_has_every_sentence_with_the_same_slots():
         language: {key: set(re.findall(r"\{\w+\}", text)) for key, text in catalogue.items()}
         for language, catalogue in shipped_catalogues().items()
     }
-    assert slots["en"] == slots["de"] == slots["fr"] == slots["es"]
+    assert slots == dict.fromkeys(("en", "de", "fr", "es", "pt", "it", "nl", "ja"), slots["en"])
 
 
 @pytest.mark.parametrize(
@@ -124,5 +126,67 @@ def test_a_broken_override_is_found_at_the_start(tmp_path, name, content, messag
 def test_preview_renders_every_mail(tmp_path):
     done = dunning("mail", "preview", "--out", tmp_path, env=environment({"brand_name": "Shop"}))
     assert done.returncode == 0, done.stderr
-    assert len(list(tmp_path.glob("*.txt"))) == 4 * len(samples())
+    assert len(list(tmp_path.glob("*.txt"))) == 8 * len(samples())
     assert "Ihr Abonnement bei Shop" in (tmp_path / "reminder.de.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("locale", "file"),
+    [
+        *[("pt-BR", "pt-BR"), ("pt-AO", "pt_PT"), ("pt", None), ("en-GB", "en-GB")],
+        *[("zh-Hant", "zh-Hant"), ("zh-TW", "zh-Hant"), ("zh-Hant-HK", "zh-Hant"), ("zh-CN", "zh")],
+        *[("en-US", None), ("es-MX", "es-419"), ("es-ES", None), ("nb-NO", "no"), ("iw", "he")],
+    ],
+)
+def test_wording_goes_from_the_exact_locale_to_the_language(tmp_path, locale, file):
+    names = ["pt-BR", "pt_PT", "en-GB", "zh-Hant", "zh", "es-419", "no", "he"]
+    for name in names:
+        (tmp_path / f"{name}.toml").write_text(f'page_back = "{name}"')
+    say = load_translations(Settings(templates=tmp_path)).translator(Contact(locale=locale))
+    assert say("page_back") == file if file else say("page_back") not in names
+    assert not locale.startswith("pt") or say("page_continue") == "Continuar"
+
+
+def test_an_english_sentence_never_has_a_foreign_date(tmp_path):
+    (tmp_path / "sv.toml").write_text('access_until = "Till {date}"')
+    translations, day = (
+        load_translations(Settings(templates=tmp_path)),
+        datetime(2026, 5, 1, tzinfo=UTC),
+    )
+    polish, swedish = (translations.translator(Contact(locale=tag)) for tag in ("pl", "sv"))
+    for say in (polish, swedish):
+        assert say("next_retry", date=say.date(day)) == "We will try again on May 1, 2026."
+    assert swedish("access_until", date=swedish.date(day)) == "Till 1 maj 2026"
+    assert list(translations.gaps()) == ["sv"]
+
+
+@pytest.mark.parametrize("kind", ["paypal", "sepa_debit", "link", "cashapp"])
+@pytest.mark.parametrize("block", [None, "replace", "authenticate", "hard"])
+def test_only_a_card_is_called_a_card(kind, block):
+    for code in ("insufficient_funds", "expired_card", "do_not_honor"):
+        changes = {"method": Method(kind=kind), "block": block, "decline_code": code}
+        state = samples()["payment_failed"][1].model_copy(update=changes)
+        assert "card" not in rendered("payment_failed", state).text
+
+
+@pytest.mark.parametrize("name", samples())
+def test_what_happens_next_is_in_date_order(name):
+    notice, state = samples()[name]
+    if state.in_arrears and state.episode.retries and state.access == "full":
+        del state.episode.retries[:2]
+    for text in (rendered(name).text, rendered(name, state).text):
+        found = re.findall(r"\w+ \d+, \d{4}", text.partition("What happens next")[2])
+        dates = [datetime.strptime(f"{each} Z", "%B %d, %Y %z") for each in found]
+        assert dates == sorted(dates), notice
+
+
+def test_templates_and_a_language_that_were_written_for_the_last_release_still_render():
+    folder = Path(__file__).parents[1] / "upgrades/snapshots/0.2.0-templates"
+    composer = load_composer(Settings(mail_from="Example <a@example.com>", templates=folder))
+    english = {s for s in shipped_catalogues()["en"].values() if len(s) > 12}
+    for name, (notice, state) in samples().items():
+        mail = composer.mail(
+            notice, state, Contact(locale="sv"), "https://x.example", SAMPLE_LABELS
+        )
+        assert "Ihr Abonnement" in mail.html
+        assert "backup" in name or not [each for each in english if each in mail.text]

@@ -24,7 +24,7 @@ def tls(tmp_path):
 async def send(url):
     message = EmailMessage()
     message["From"] = "billing@example.com"
-    await SmtpMailer(url).send(message, "customer@example.com", lambda: asyncio.sleep(0))
+    await SmtpMailer(url).send(message, ["customer@example.com"], lambda: asyncio.sleep(0))
 
 
 def check_login(server, session, envelope, mechanism, data):

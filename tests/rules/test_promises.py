@@ -5,7 +5,7 @@ subscription must come to rest. The test keeps its own books and judges from tho
 """
 
 from collections import Counter
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, time, timedelta
 from random import Random
 from typing import get_args
 
@@ -23,6 +23,7 @@ CODES = ["insufficient_funds"] * 4 + ["do_not_honor", None, "expired_card", "los
 CODES += ["processing_error"] * 2 + ["am04", "md01", "amount_too_small", "invoice_not_payable"]
 CODES += ["request_refused"]
 DEBIT = Method(id="pm_debit", kind="sepa_debit")
+BACKUPS = [Method(id="pm_1"), Method(id="pm_backup"), DEBIT]
 CHASING = {"payment_failed", "action_needed", "reminder", "final_warning"}
 
 
@@ -43,7 +44,7 @@ class Life:
         self.dead_methods = set()
         self.revoked = False
         self.sequence = 0
-        self.retries_answered = 0
+        self.retries_answered, self.asked_at = 0, []
         self.policy = PolicySpec(
             preset=self.random.choice(list(PRESETS)),
             grace=self.random.choice(["0d", "2d", "7d", "30d"]),
@@ -55,6 +56,9 @@ class Life:
             "fallback_plan": self.random.choice([None, None, "free"]),
             "late_recovery": self.random.choice(["full", "prorate"]),
             "write_off_below": self.random.choice([0, 1000]),
+            "use_backup": self.random.random() < 0.4,
+            "choose_day": self.random.random() < 0.7,
+            "send_between": self.random.choice([None, (time(8), time(20)), (time(22), time(2))]),
         }
         self.policy = self.policy.model_copy(update=extras)
         self.charged_at, self.billed_until = [], self.now
@@ -79,6 +83,7 @@ class Life:
             period=(self.now - timedelta(days=1), self.now + timedelta(days=30)),
             method=pick([None, None, Method(id="pm_0"), Method(kind="bank"), DEBIT]),
             dated=pick([True, False]),
+            backups=pick([None, self.random.sample(BACKUPS, 2)]),
         )
         card = inputs.CardUpdated(at=self.now, method=pick([None, Method(id=f"pm_{pick('012')}")]))
         renewal = pick([invoice, f"in_later_{self.inputs}"])
@@ -90,6 +95,8 @@ class Life:
                 inputs.InvoicePaid(invoice_id=invoice),
                 inputs.InvoiceCredited(invoice_id=invoice, amount=pick([100, 5000])),
                 inputs.Retry(),
+                inputs.TryAgain(),
+                inputs.ChooseDay(day=later.date()),
                 pick([inputs.Uncancel(), inputs.MoveRenewal(at=later)]),
                 inputs.Reschedule(at=later),
                 inputs.ExtendGrace(until=later),
@@ -177,6 +184,7 @@ class Life:
         self.nobody_chased(step, before, commands)
         self.a_hold_holds(step, before, commands)
         self.outages_cost_nothing(step, before, commands, answer)
+        self.customers_are_heeded(step, before, commands)
         self.explained(step)
         self.periods_are_billed_once(step)
         assert advance(self.state, [], self.now, answer).entries == [], "a step left work undone"
@@ -254,6 +262,25 @@ class Life:
             waited = waited or any(command.type == "still_owed" for command in commands)
             assert last_chance_used or waited or state.episode.ended_by_decline
 
+    def customers_are_heeded(self, step, before, commands):
+        old, new = before.episode, self.state.episode
+        only_asked = commands and all(c.type in {"try_again", "choose_day"} for c in commands)
+        if only_asked and old and new and new.retries and old.retries:
+            assert new.retries[-1] == old.retries[-1]
+        for entry in step.entries:
+            if entry.kind == "lever" and entry.value == "try_again":
+                self.asked_at.append((self.state.episodes, self.now))
+                day = self.now - timedelta(days=1)
+                assert sum(n == self.state.episodes and at > day for n, at in self.asked_at) <= 3
+            if entry.kind == "charge":
+                assert self.policy.use_backup or self.state.attempt.method_id != "pm_backup"
+                assert entry.value != "scheduled" or not new.chosen_at
+            if entry.value in {"reminder", "final_warning"} and self.policy.send_between:
+                opens, closes = (each.hour for each in self.policy.send_between)
+                ends = filter(None, (new.grace_ends_at, new.limited_until, new.deadline))
+                urgent = any(timedelta(0) <= at - self.now < timedelta(days=1) for at in ends)
+                assert urgent or (self.now.hour - opens) % 24 < (closes - opens) % 24
+
     def explained(self, step):
         for entry in step.entries:
             assert entry.why[0].isalnum()
@@ -329,6 +356,7 @@ def test_the_promises_hold():
     reached = ["status active", "status unpaid", "status canceled", "flag refund", "withdrawn None"]
     reached += ["review waiting", "wait None", "lever resume", "charge renewal"]
     reached += ["outage None", "reversal am04", "paying None", "lever reinstate", "lever release"]
+    reached += ["charge backup", "charge customer", "lever try_again", "lever choose_day"]
     # Only a billing system invoices periods without access; the Stripe tests have those.
     queued = set(get_args(QueueReason)) - {"no_access"}
     reached += [f"flag {kind}" for kind in (*queued, "amount_differs", "reversal")]

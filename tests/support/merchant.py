@@ -1,4 +1,4 @@
-"""The outside party, over real HTTP: a gateway that keeps its own books, and two receivers."""
+"""The outside party, over real HTTP: a gateway that keeps its own books, and the receivers."""
 
 import asyncio
 from collections import Counter, deque
@@ -39,6 +39,7 @@ class Merchant:
         self.charges = {}
         self.events = []
         self.benefits = []
+        self.notices = []
         self.url = None
         self.app = FastAPI()
         self.app.post("/charges")(self._charge)

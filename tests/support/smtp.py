@@ -30,6 +30,7 @@ class Inbox:
         self.recipients = []
         self.turned_away = []
         self.recipient_reply = None
+        self.refused = {}
         self.data_reply = None
         self.protocols = []
         # Each of these stages waits until `release` is set.
@@ -41,6 +42,8 @@ class Inbox:
             await self.release.wait()
 
     async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
+        if address in self.refused:
+            return self.refused[address]
         envelope.rcpt_tos.append(address)
         if tls := server.transport.get_extra_info("ssl_object"):
             self.protocols.append(tls.selected_alpn_protocol())

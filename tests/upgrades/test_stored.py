@@ -8,9 +8,11 @@ import asyncpg
 import pytest
 from temporalio.service import RPCError
 
+from dunning.schemas import Registration
 from dunning.settings.files import load_policies
 from dunning.store.database import open_database
 from dunning.store.migrate import migrate
+from dunning.store.registration import digest
 from tests.support.waiting import until
 
 SNAPSHOTS = Path(__file__).parent / "snapshots"
@@ -182,3 +184,17 @@ async def test_the_api_breaks_nothing_that_a_release_described(start_service, pa
         "duplicate has another",
     ):
         assert expected in breaks
+
+
+def test_a_registration_is_still_known_by_the_digest_that_the_last_release_stored():
+    terms = Registration(
+        id="s",
+        customer={"id": "c"},
+        amount=2900,
+        currency="USD",
+        interval="month",
+        current_period_end="2027-03-01T00:00:00Z",
+        payment_method={"id": "pm"},
+        policy={"grace": "1d"},
+    )
+    assert digest(terms) == "ffaf30bb3e1f18e33dca8667ce0f16da7def1cb39e5a7a15d2f48a36067ab0a6"

@@ -1,3 +1,4 @@
+import asyncio
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
@@ -60,6 +61,57 @@ async def test_from_the_mail_through_a_declined_and_a_good_card(start_service, i
     assert (await other.now()).status == "past_due"
 
 
+async def test_from_the_mail_through_trying_the_same_card_again(mailing, inbox, page):
+    mailing.merchant.answer("insufficient_funds", "succeeded")
+    before = await mailing.fail(policy="four_weeks", payment_method={"id": "pm_1"})
+    await page.set_content(html(await inbox.nth(1)))
+    await page.get_by_role("link", name="Update your card").click()
+    await click(page, "Try this card again")
+    await headed(page, "That didn't work")
+
+    await page.get_by_label("another day").select_option(index=9)
+    day = await page.get_by_label("another day").input_value()
+    await click(page, "Try on that day")
+    await headed(page, "We have noted the day")
+    now = await mailing.now()
+    assert now.next_retry_at.isoformat() == f"{day}T10:00:00+00:00"
+    assert (now.deadline, now.retry_count) == (before.deadline, 0)
+
+    await click(page, "Try this card again")
+    await headed(page, "Thank you, your payment arrived")
+    assert (await mailing.now()).status == "active"
+    assert [charge["payment_method_id"] for _, charge in mailing.merchant.requests] == ["pm_1"] * 2
+    assert mailing.merchant.collected == [("in_1", 2900)]
+
+
+async def test_the_page_refuses_a_fourth_try_and_a_day_that_it_did_not_offer(service):
+    url = (await service.fail(policy="four_weeks")).recovery_url
+
+    async def post(**form):
+        return (await service.http.post(url, data=form, follow_redirects=True)).text
+
+    async def idle():
+        return not (await service.now()).open_attempt_id
+
+    while len(service.merchant.charges) < 3:
+        await asyncio.gather(*(post(step="try_again") for _ in range(4)))
+        await until(idle)
+    said = await post(step="try_again")
+    assert "come back tomorrow" in said
+    assert "Try this card again" not in said
+    for day in ("2020-01-01", "9999-12-31", "soon", ""):
+        assert "nothing has changed" in await post(step="choose_day", day=day)
+    assert len(service.merchant.charges) == 3
+
+
+async def test_a_page_that_was_overridden_for_the_last_release_still_renders(start_service):
+    folder = Path(__file__).parents[1] / "upgrades/snapshots/0.2.0-templates"
+    service = await start_service(templates=folder)
+    shown = await service.http.get((await service.fail(policy="four_weeks")).recovery_url)
+    assert "Update your card" in shown.text
+    assert "Try this card again" not in shown.text
+
+
 async def test_an_expired_link_shows_nothing_and_mails_one_new_link(mailing, inbox, page):
     await mailing.fail()
     await inbox.nth(1)
@@ -109,7 +161,10 @@ async def test_the_example_merchant(start_service, page, tmp_path):
     with listen("127.0.0.1", 0) as listener:
         shop = f"http://127.0.0.1:{listener.getsockname()[1]}"
         service = await start_service(
-            gateway_url=shop, benefits_url=f"{shop}/benefits", portal_url=f"{shop}/portal"
+            gateway_url=shop,
+            benefits_url=f"{shop}/benefits",
+            portal_url=f"{shop}/portal",
+            notices_url=f"{shop}/notices",
         )
         settings = {"url": service.settings.url, "api_key": KEY, "signing_secret": SECRET}
         process = subprocess.Popen(
@@ -121,9 +176,9 @@ async def test_the_example_merchant(start_service, page, tmp_path):
             pass_fds=[listener.fileno()],
         )
 
-    async def access_is(level):
+    async def shows(words):
         async def shown():
-            return f"Your access: {level}" in (await http.get(shop)).text
+            return words in (await http.get(shop)).text
 
         await until(shown)
 
@@ -132,12 +187,13 @@ async def test_the_example_merchant(start_service, page, tmp_path):
             await page.goto(shop)
             await click(page, "Fail a renewal")
             await expect(page.get_by_role("alert")).to_contain_text("$29.00 is overdue")
-            await access_is("none")
+            await shows("Your access: none")
+            await shows("Team plan ($29.00) http")
             await page.get_by_role("link", name="Update your card").click()
             await click(page, "Update your card")
             await click(page, "A card that works")
             await headed(page, "Thank you, your payment arrived")
-            await access_is("full")
+            await shows("Your access: full")
             assert (await http.post(f"{shop}/benefits", json={})).status_code == 401
     finally:
         process.kill()

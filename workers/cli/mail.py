@@ -18,7 +18,7 @@ def preview(
 ) -> None:
     """Render every mail in every language, with your brand and templates. Sends nothing."""
     from dunning.notices.compose import LOGO_ID, load_composer
-    from dunning.notices.samples import samples
+    from dunning.notices.samples import SAMPLE_LABELS, samples
     from dunning.store.customers import Contact
     from dunning.web.pages import inline_logo
 
@@ -30,7 +30,9 @@ def preview(
         index.append(f"<h2>{escape(language)}</h2>")
         for name, (notice, state) in samples().items():
             contact = Contact(locale=language)
-            mail = composer.mail(notice, state, contact, "https://example.com/recover/sample")
+            mail = composer.mail(
+                notice, state, contact, "https://example.com/recover/sample", SAMPLE_LABELS
+            )
             stem = f"{name}.{language}"
             files[f"{stem}.html"] = mail.html.replace(f"cid:{LOGO_ID}", logo)
             files[f"{stem}.txt"] = f"Subject: {mail.subject}\n\n{mail.text}"

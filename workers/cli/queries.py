@@ -202,6 +202,7 @@ def _why(item: QueueItem) -> str:
         "unknown_attempt": f"Settle it with `dunning settle {item.attempt_id}`.",
         "event_refused": f"Use `dunning redeliver`, or `dunning skip {item.event_id}`.",
         "benefits_refused": "Use `dunning redeliver`.",
+        "notice_refused": "Use `dunning redeliver`.",
         "mail_refused": "Use `dunning redeliver`.",
         "receiver_gone": "Use `dunning redeliver`.",
     }

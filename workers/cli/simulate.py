@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from dunning.errors import SetupError
 from dunning.rules import simulator
+from dunning.rules.advice import GENTLER, advice
 from dunning.rules.fields import explain
 from dunning.rules.scenario import Scenario
 from dunning.rules.step import Entry
@@ -45,12 +46,15 @@ def simulate(
     timeline = simulator.simulate(scenario, chosen)
     if as_json:
         entries = [entry.model_dump(mode="json", exclude_none=True) for entry in timeline]
-        print(json.dumps({"policy": chosen.model_dump(mode="json"), "timeline": entries}, indent=2))
+        played = {"policy": chosen.model_dump(mode="json"), "timeline": entries}
+        print(json.dumps(played | {"advice": advice(chosen)}, indent=2))
         return
     console = output.console()
     console.print(f"Policy {chosen.name}, from {when(scenario.start)}\n", style="bold")
     shown = [entry for entry in timeline if events or entry.kind != "event"]
     console.print(output.table(["After", "What", "Why"], _rows(scenario, shown)))
+    if said := advice(chosen):
+        console.print(f"\n{said}\n{GENTLER}", style="yellow")
 
 
 def _never_paid(code: str) -> Scenario:

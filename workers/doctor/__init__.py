@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable
 
 from dunning.errors import SetupError
+from dunning.rules.advice import GENTLER, advice
 from dunning.settings import Settings, environment_advice
 from workers.cli import output
 from workers.doctor import gateway, messages, stores
@@ -17,14 +18,18 @@ _PATIENCE_FOR_A_MAIL_SECONDS = 600
 
 
 async def _variables(settings: Settings) -> str:
-    if advice := environment_advice() + settings.weak_secrets:
-        raise AdviceError("; ".join(advice))
+    if found := environment_advice() + settings.weak_secrets:
+        raise AdviceError("; ".join(found))
     return "Every variable is known."
 
 
 async def _policies(settings: Settings) -> str:
-    default = settings.load_policies().choose(None)
-    return f"The default is {default.name}, whose last step is {default.on_exhausted}."
+    policies = settings.load_policies()
+    default = policies.choose(None)
+    found = f"The default is {default.name}, whose last step is {default.on_exhausted}."
+    if harsh := dict.fromkeys(filter(None, map(advice, policies.in_use))):
+        raise AdviceError(" ".join([found, *harsh, GENTLER]))
+    return found
 
 
 async def _sign_in(settings: Settings) -> str:
@@ -41,8 +46,8 @@ async def _verdict(check: Awaitable[str], patience: int) -> tuple[str, str]:
     try:
         async with asyncio.timeout(patience):
             return "ok", await check
-    except AdviceError as advice:
-        return "note", str(advice)
+    except AdviceError as error:
+        return "note", str(error)
     except SetupError as error:
         return "FAIL", str(error)
     except TimeoutError:
@@ -60,6 +65,8 @@ async def examine(settings: Settings, asked: Asked) -> bool:
         "Alerts": messages.alerts(settings, asked),
         "Gateway": gateway.gateway(settings),
     }
+    if settings.templates:
+        checks["Wording"] = messages.wording(settings)
     if settings.oidc_issuer:
         checks["Sign-in"] = _sign_in(settings)
     if settings.gateway == "stripe":

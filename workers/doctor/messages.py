@@ -9,6 +9,7 @@ from dunning.notices.compose import Composer, load_composer
 from dunning.notices.samples import samples
 from dunning.notices.sender import ascii_domain
 from dunning.notices.smtp import BadAddressError, SmtpMailer, smtp_mailer
+from dunning.notices.translations import load_translations
 from dunning.rules.alerts import Alert
 from dunning.rules.contacts import Email
 from dunning.settings import Settings
@@ -21,6 +22,10 @@ async def mail(settings: Settings, asked: Asked) -> str:
     mailer = smtp_mailer(settings)
     if mailer is None and asked.mail_to:
         settings.need("smtp_url", "--mail-to needs a mail server")
+    if mailer is None and settings.notices_url:
+        load_composer(settings, for_mail=False)
+        settings.need("public_url", "links in notices need the address at which customers reach us")
+        return "Notices are posted to DUNNING_NOTICES_URL, and none is mailed."
     if mailer is None:
         where = f"mail is only caught, at {settings.url}/mailbox" if asked.dev else ""
         raise AdviceError(f"{where or 'customers get no mail'}; set DUNNING_SMTP_URL")
@@ -51,7 +56,14 @@ async def _send_sample(mailer: SmtpMailer, composer: Composer, address: str, lin
     notice, state = next(iter(samples().values()))
     message = composer.message(composer.mail(notice, state, Contact(), link), to, uuid4().hex)
     message.replace_header("Subject", f"[Sample] {message['Subject']}")
-    await mailer.send(message, to, go_ahead)
+    await mailer.send(message, [to], go_ahead)
+
+
+async def wording(settings: Settings) -> str:
+    gaps = load_translations(settings).gaps()
+    if lacking := [f"{name} lacks {len(keys)}, such as {keys[0]}" for name, keys in gaps.items()]:
+        raise AdviceError(f"some sentences will be in English: {'; '.join(lacking)}")
+    return "Every language has every sentence."
 
 
 async def alerts(settings: Settings, asked: Asked) -> str:

@@ -60,9 +60,10 @@ async def _subscription_changes(
     if card and state.in_arrears:
         # An edit, such as of the address, cannot make a stolen card good; a reissue can.
         reissued = card.by_network and card.details != before.reissued_details
-        if reissued if state.block == "hard" else card.details != before.card_details:
+        block = state.set_aside[0].block if state.set_aside else state.block
+        if reissued if block == "hard" else card.details != before.card_details:
             commands.append(
-                inputs.CardUpdated(at=intake.now, method=state.method, reissued=reissued)
+                inputs.CardUpdated(at=intake.now, method=state.usual_method, reissued=reissued)
             )
             updates["card_details"] = card.details
         if reissued:

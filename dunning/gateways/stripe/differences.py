@@ -40,7 +40,7 @@ def method_of(id_: str | None, kinds: Kinds) -> Method | None:
 
 
 def card_change(state: Subscription, chosen: Method | None, at: datetime) -> list[inputs.Command]:
-    if not state.in_arrears or chosen is None or chosen.id == state.method.id:
+    if not state.in_arrears or chosen is None or chosen.id == state.usual_method.id:
         return []
     return [inputs.CardUpdated(at=at, method=chosen)]
 

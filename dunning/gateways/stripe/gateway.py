@@ -110,7 +110,11 @@ class StripeGateway:
         field = "source" if method.startswith("src_") else "payment_method"
         try:
             await stop_retries(self._settings, self._api, invoice)
-            if method != usual or (pinned and method != objects.pinned_method(view.subscription)):
+            moved = method != usual or (
+                pinned and method != objects.pinned_method(view.subscription)
+            )
+            # A backup pays what is owed now, and does not become the subscription's method.
+            if moved and not (state and state.set_aside):
                 # Or the next renewal would go to the old card again.
                 await stripe_subscriptions.save_pin(self._database, charge.subscription_id, method)
                 pin = {"default_payment_method": "", f"default_{field}": method}
@@ -168,13 +172,15 @@ class StripeGateway:
             return outcomes.decline_of(error.error)
         invoice = await self._api.get("invoices", charge.invoice_id)
         view = await fetch.read(self._api, charge.subscription_id, [invoice])
-        _, obstacle = await self._check(charge, view)
+        state, obstacle = await self._check(charge, view)
         if obstacle and obstacle.status != "unknown":
             return obstacle
         if obstacle or error.replayed:
             # Stripe repeats a 400 under its key after the cause has gone, so a new key is needed.
             return Outcome(status="stale", detail="Stripe could not take it at that moment")
-        if await self._reconciler.methods.is_gone(view.customer["id"], method):
+        # A backup may be of a kind that this invoice does not take. The invoice is not at fault.
+        backup = state and state.set_aside
+        if backup or await self._reconciler.methods.is_gone(view.customer["id"], method):
             return Outcome(status="declined", decline_code="unusable_payment_method")
         return Outcome(status="declined", decline_code="request_refused", detail=str(error))
 

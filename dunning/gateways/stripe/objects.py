@@ -160,6 +160,14 @@ def segment_of(subscription: Json, invoice: Json) -> Json:
     return found
 
 
+def description_of(subscription: Json, invoice: Json) -> str | None:
+    """What Stripe shows the customer: the subscription's description, or its dearest line's."""
+    lines = dig(invoice, "lines", "data") or [{}]
+    dearest = max(lines, key=lambda line: line.get("amount") or 0)
+    found: str | None = subscription.get("description") or dearest.get("description")
+    return found and found[:500]
+
+
 def contact_of(customer: Json, invoice: Json | None = None) -> Customer:
     """A detail that we cannot use is left out; it must not stop the recovery."""
     details = {

@@ -11,7 +11,7 @@ from dunning.gateways.stripe.fetch import View
 from dunning.gateways.stripe.methods import Methods
 from dunning.rules import inputs
 from dunning.rules.state import Subscription
-from dunning.store import customers, snapshots, stripe_subscriptions
+from dunning.store import customers, labels, snapshots, stripe_subscriptions
 from dunning.store.database import Database
 from dunning.store.inbox import STRIPE
 from dunning.store.intake import open_intake
@@ -48,7 +48,7 @@ class Reconciler:
         invoices = [await self.api.get("invoices", id_) for id_ in ids]
         card = None
         since = state.episode.past_due_at if state.episode else None
-        if event and since and event.object_id == state.method.id and event.at >= since:
+        if event and since and event.object_id == state.usual_method.id and event.at >= since:
             details = await self.methods.details(event.customer_id or "", event.object_id)
             card = CardChange(details, event.kind == "card_reissued")
         view = await fetch.read(self.api, subscription_id, invoices)
@@ -108,6 +108,9 @@ class Reconciler:
             if not view.customer.get("deleted"):
                 await customers.refresh(intake.db, objects.contact_of(view.customer))
             await snapshots.lock(intake.db, id_)
+            # What this process remembers may be older than the record, unless it was just read.
+            known = self.methods.known(kinds)
+            await labels.save(intake.db, id_, known, intake.now, replace=card is not None)
             for command in await changes.since_last_seen(intake, view, kinds, card, unsent):
                 await intake.report(id_, command)
             state = (await intake.snapshot(id_)).informed(intake.now)

@@ -8,11 +8,11 @@ from dunning.gateways.stripe import differences, fetch, objects, outcomes
 from dunning.gateways.stripe.api import Json, StripeApi, path
 from dunning.gateways.stripe.differences import Kinds, seen_of
 from dunning.gateways.stripe.fetch import View
-from dunning.gateways.stripe.methods import kind_of
+from dunning.gateways.stripe.methods import described, kind_of
 from dunning.gateways.stripe.reconcile import Reconciler
 from dunning.schemas import PaymentMethod, RenewalFailure, policy_for
 from dunning.settings import Settings
-from dunning.store import failures, stripe_events, stripe_subscriptions
+from dunning.store import failures, labels, stripe_events, stripe_subscriptions
 from dunning.store.inbox import STRIPE
 from dunning.store.intake import Intake, open_intake
 from dunning.store.stripe_subscriptions import LastSeen
@@ -46,12 +46,23 @@ class Takeover:
         intents = await fetch.payment_intents(self._api, invoice)
         if outcomes.under_way(intents):
             return
-        pinned = objects.pinned_method(invoice)
+        pinned, methods = objects.pinned_method(invoice), self._reconciler.methods
         kinds = await self._reconciler.kinds(view, objects.id_of(_tried(intents)), pinned)
         failure = _failure(view, invoice, intents, kinds, failed_at)
+        policy = policy_for(failure, self._policies)
+        if policy.use_backup and failure.payment_method:
+            backups = await methods.backups(failure.customer.id, failure.payment_method.id)
+            failure = failure.model_copy(update={"backup_methods": backups})
         async with open_intake(self._database, STRIPE) as intake:
-            await failures.accept(intake, failure, policy_for(failure, self._policies))
+            await failures.accept(intake, failure, policy)
             if not intake.duplicate:
+                await labels.save(
+                    intake.db,
+                    failure.subscription_id,
+                    methods.known(kinds),
+                    intake.now,
+                    replace=False,
+                )
                 await _record_first_reading(intake, view, invoice, kinds)
         # Only now, or an invoice that we refuse would be retried by nobody.
         await stop_retries(self._settings, self._api, invoice)
@@ -102,7 +113,8 @@ def _failure(
         decline_code="invoice_not_payable" if outcomes.all_canceled(intents) else code,
         advice_code=outcome.advice_code,
         **objects.segment_of(view.subscription, invoice),
-        payment_method=PaymentMethod(
-            id=method, kind=kind_of(tried) or kinds.get(method or "", "card")
-        ),
+        description=objects.description_of(view.subscription, invoice),
+        payment_method=described(tried)
+        if kind_of(tried)
+        else PaymentMethod(id=method, kind=kinds.get(method or "", "card")),
     )

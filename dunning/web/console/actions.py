@@ -14,8 +14,8 @@ from dunning.errors import InvalidError, RejectedError
 from dunning.rules import inputs
 from dunning.rules.fields import Code, Id, Instant, OptionalCode, Strict, Text, explain
 from dunning.rules.money import minor_units
-from dunning.rules.state import Method, Notice, Subscription
-from dunning.schemas import CustomerUpdate, Receipt, Reversal
+from dunning.rules.state import Notice, Subscription
+from dunning.schemas import CustomerUpdate, PaymentMethod, Receipt, Reversal
 from dunning.store import customers, holds, invoices, notes, queue, reads, redelivery, snapshots
 from dunning.store.activity import Deed
 from dunning.store.inbox import Origin
@@ -112,7 +112,7 @@ async def _do(services: Services, intake: Intake, form: _Form) -> None:
         case "skip" if form.event_id:
             await redelivery.skip_event(intake, form.event_id)
         case "update_card":
-            await intake.card(form.id, Method(id=form.method))
+            await intake.card(form.id, PaymentMethod(id=form.method))
         case "paid" | "reversed" | "void" | "credit" if form.invoice_id:
             await _report(services, intake, form, form.invoice_id, snapshot.state)
         case _:

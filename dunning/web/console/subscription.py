@@ -12,7 +12,7 @@ from dunning import schemas
 from dunning.errors import NotFoundError
 from dunning.rules.fields import Id
 from dunning.rules.state import Subscription
-from dunning.store import customers, mails, reads
+from dunning.store import customers, labels, mails, reads
 from dunning.store.mails import SentMail
 from dunning.store.signals import workflow_id
 from dunning.web.console import levers
@@ -65,6 +65,7 @@ async def subscription_screen(
     database, ui = services.database, services.settings.temporal_ui_url
     state = await reads.subscription(database, subscription_id)
     contact = await customers.contact(database, state.customer_id)
+    named = await labels.read(database, state.id)
     timeline = await reads.latest_entries(database, state.id, TIMELINE_SHOWN)
     result = [
         entry for id_, entry in reversed(timeline.items()) if after is not None and id_ > after
@@ -79,6 +80,9 @@ async def subscription_screen(
         result=None if after is None else [each for each in result if each.kind != "notice"][:8],
         s=schemas.Subscription.of(state),
         contact=contact,
+        description=named.description,
+        method=named.of(state.method, state),
+        usual=state.usual_method if state.set_aside else None,
         link=services.links.url(state) if state.in_arrears and who.caller.may("support") else None,
         groups=_forms(who, state, contact, await reads.paid_invoices(database, state.id)),
         mails=await mails.listed(database, state.id),
