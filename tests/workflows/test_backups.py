@@ -37,7 +37,7 @@ async def test_a_last_retry_whose_answer_is_lost_is_not_followed_by_the_backup(s
 async def test_a_later_failure_of_the_usual_method_does_not_block_the_backup(service):
     await service.fail(decline_code="lost_card", **BACKED)
     await until(lambda: service.values("declined"))
-    await service.fail(invoice_id="in_2", decline_code="lost_card")
+    await service.fail(invoice_id="in_2", decline_code="lost_card", payment_method=None)
     service.merchant.answer("succeeded")
     await service.skip("2d")
     await service.reaches(status="active")
