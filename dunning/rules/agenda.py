@@ -123,7 +123,7 @@ def _schedule(state: Subscription) -> list[Upcoming]:
         due.append(Upcoming(at=reminder_time(episode, at), label=label, why=why))
     if episode.chosen_at and episode.retries:
         at, why = state.not_before(episode.chosen_at), "The customer has chosen this day."
-        due.insert(0, Upcoming(at=at, label="Customer's retry", why=why))
+        due.insert(0, Upcoming(at=at, label="Chosen day's retry", why=why))
     if outage := episode.outage:
         at, why = state.not_before(outage.retry_at), "It met an outage, and is tried again."
         waiting.append(Upcoming(at=at, label=f"{outage.round.label}, again", why=why))

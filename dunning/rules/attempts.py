@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from hashlib import sha256
 
-from dunning.rules.backups import turn_to_backup
+from dunning.rules.backups import is_withdrawn, leave_withdrawn_backup, turn_to_backup
 from dunning.rules.customer_requests import chosen_day_has_come
 from dunning.rules.methods import (
     block_reason,
@@ -23,6 +23,7 @@ _EXTRA_ROUNDS = {
     "renewal": ("Renewal", "a later period has begun, so what is owed is tried"),
     "operator": ("Operator's retry", "an operator asked for it"),
     "customer": ("Customer's retry", "the customer asked for it"),
+    "chosen_day": ("Chosen day's retry", "the customer chose this day"),
     "backup": ("Charge the backup method", "the policy allows a backup"),
 }
 
@@ -32,6 +33,7 @@ def start_attempt(step: Step) -> None:
     state = step.state
     if state.attempt or state.halted or state.status == "canceled":
         return
+    leave_withdrawn_backup(step)
     if state.due_invoice and not state.round:
         _charge_renewal(step, state.due_invoice)
     if state.attempt or not state.in_arrears:
@@ -117,7 +119,7 @@ def _next_round(step: Step) -> Round | None:
     state, episode = step.state, step.episode
     outage, episode.outage = episode.outage, None
     if chosen_day_has_come(step):
-        state.wanted = state.wanted or "customer"
+        state.wanted = state.wanted or "chosen_day"
     if trigger := state.wanted:
         state.wanted = None
         label, why = _EXTRA_ROUNDS[trigger]
@@ -177,6 +179,8 @@ def why_unwanted(
         return "the invoice waits for a person"
     if state.block or attempt.method_id in state.barred_methods:
         return "the payment method was blocked"
+    if is_withdrawn(state):
+        return "the backup method may no longer be charged"
     if attempt.method_id != state.method.id and not just_sent:
         return "the payment method was replaced"
     return None

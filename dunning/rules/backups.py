@@ -7,16 +7,38 @@ from dunning.rules.state import Method, SetAside, Subscription
 from dunning.rules.step import Step
 
 
+def _allowed(state: Subscription) -> list[Method]:
+    episode = state.episode
+    if episode is None or not episode.policy.use_backup or episode.backups_stopped or state.cycle:
+        return []
+    return episode.backups
+
+
+def is_withdrawn(state: Subscription) -> bool:
+    """Whether the method is a backup that may no longer be charged."""
+    return bool(state.set_aside) and state.method.id not in {each.id for each in _allowed(state)}
+
+
+def leave_withdrawn_backup(step: Step) -> None:
+    """After a recovery it stays for the receipt, unless a renewal of ours would go to it."""
+    state, block = step.state, step.state.block
+    if (state.in_arrears or state.cycle) and is_withdrawn(state):
+        go_back(state, 0)
+        if state.episode:
+            state.block = state.block or (block and "replace")
+            state.wanted = state.round = state.episode.outage = None
+        step.note("backup", "The backup method is not charged any more.", state.method.id)
+
+
 def next_backup(state: Subscription) -> Method | None:
     episode = state.episode
-    if episode is None or not episode.policy.use_backup or episode.backups_stopped:
-        return None
+    assert episode is not None
     # After a dispute nothing is charged unasked, and whoever pays by hand expects no charge.
     disputed = any(invoice.queued == "disputed" for invoice in state.open_invoices)
     if disputed or state.block == "manual" or state.paying or state.all_queued:
         return None
     passed = {None, state.method.id, *episode.spent_methods, *state.barred_methods}
-    usable = (m for m in episode.backups if m.id not in passed and m.kind not in MANUAL_KINDS)
+    usable = (m for m in _allowed(state) if m.id not in passed and m.kind not in MANUAL_KINDS)
     return next(usable, None)
 
 
@@ -61,6 +83,7 @@ def turn_to_backup(step: Step) -> None:
         return
     while state.block and (backup := next_backup(state)):
         _switch(step, backup, "The payment method is blocked")
+        episode.last_try = episode.last_try if episode.retries else "made"
     over = not (episode.retries or episode.last_try or episode.ask_again_at or state.wanted)
     if idle and over and not state.block and (backup := next_backup(state)):
         _switch(step, backup, "The last retry was declined")

@@ -18,7 +18,7 @@ _DAY = timedelta(days=1)
 _DAYS_OFFERED = 31
 
 
-def _why_no_request(state: Subscription, now: datetime) -> str | None:
+def _why_no_request(state: Subscription, now: datetime, *planned: datetime) -> str | None:
     episode = state.episode
     if episode is None or not state.in_arrears or state.paying or state.all_queued:
         return "there is nothing to charge"
@@ -29,7 +29,7 @@ def _why_no_request(state: Subscription, now: datetime) -> str | None:
     limits = ((state.tries, PER_SUBSCRIPTION), (state.method_tries, PER_METHOD))
     for tries, (count, window) in limits:
         # Room is kept for the scheduled retries, or they and the deadline would have to wait.
-        if sum(abs(at - now) < window for at in (*tries, *episode.retries)) >= count:
+        if sum(abs(at - now) < window for at in (*tries, *episode.retries, *planned)) >= count:
             return "the card network allows no more attempts just now"
     return None
 
@@ -39,7 +39,8 @@ def _used_up(times: list[datetime], now: datetime) -> bool:
 
 
 def why_no_try(state: Subscription, now: datetime) -> str | None:
-    if reason := _why_no_request(state, now):
+    chosen = state.episode.chosen_at if state.episode else None
+    if reason := _why_no_request(state, now, *filter(None, [chosen])):
         return reason
     if is_debit(state.method.kind, state.decline_code):
         return "a returned debit may be presented only twice more, which is left to the schedule"
@@ -71,7 +72,10 @@ def open_days(state: Subscription, now: datetime) -> dict[date, datetime]:
     today = now.astimezone(ZoneInfo(episode.timezone)).date()
     days = (today + _DAY * n for n in range(1, _DAYS_OFFERED + 1))
     times = {day: on_clock(day, time(PAYDAY_HOUR), episode.timezone) for day in days}
-    return {day: at for day, at in times.items() if state.not_before(now) <= at < last}
+    # A debit has few presentations, so its customer can put the next one off, and add none.
+    debit = is_debit(state.method.kind, state.decline_code)
+    first = state.not_before(episode.retries[0] if debit else now)
+    return {day: at for day, at in times.items() if first <= at < last}
 
 
 def choose_day(step: Step, request: ChooseDay) -> None:
@@ -89,15 +93,19 @@ def chosen_day_has_come(step: Step) -> bool:
     episode, now = step.episode, step.now
     if episode.chosen_at is None or episode.chosen_at > now:
         return False
-    episode.chosen_at, ahead = None, [at for at in episode.retries if at > now]
-    if not ahead:
+    episode.chosen_at, retries = None, episode.retries
+    if retries[-1] <= now:
         # The deadline has passed too, so the last retry is what is due.
         return False
-    count = min(len(episode.retries) - len(ahead), (ahead[0] - now) // _DAY - 1)
-    moved = [now + (ahead[0] - now) * n // (count + 1) for n in range(1, count + 1)]
-    waited = episode.retries[: len(episode.retries) - len(ahead) - len(moved)]
-    episode.retries = waited + moved + ahead
-    if moved:
-        why = f"Retries that waited for the chosen day move to {', '.join(map(when, moved))}."
-        step.note("schedule", why)
+    # As few as possible move: all before the first retry that leaves them room, or the last.
+    room = [(at - now) // _DAY - 1 for at in retries]
+    stays = next((n for n in range(len(retries)) if n <= room[n]), len(retries) - 1)
+    count = min(stays, max(room[stays], 0))
+    if retries[0] <= now:
+        moved = [now + (retries[stays] - now) * n // (count + 1) for n in range(1, count + 1)]
+        # Those for which there is no room are overdue, so this charge stands for them.
+        episode.retries = [now] * (stays - count) + moved + retries[stays:]
+        if moved:
+            why = f"Retries move after the chosen day, to {', '.join(map(when, moved))}."
+            step.note("schedule", why)
     return True

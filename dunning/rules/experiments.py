@@ -24,6 +24,10 @@ def arm_of(experiment: str, weights: Mapping[str, int], customer_id: str) -> str
     raise AssertionError
 
 
+# With fewer in an arm, equal arms look different too often.
+_FEWEST = 20
+
+
 class ArmTally(NamedTuple):
     """The first episodes of an arm's customers, in one currency."""
 
@@ -113,7 +117,7 @@ def _difference(arm: Arm, against: Arm) -> Difference:
         return Difference(**names, **empty, clear=False, more_needed=needed, verdict=verdict)
     gap = arm.recovery_rate - against.recovery_rate
     low, high = interval(arm.recovered, arm.customers, against.recovered, against.customers)
-    clear = low > 0 or high < 0
+    clear = (low > 0 or high < 0) and min(counts) >= _FEWEST
     figures = f"{_points(gap)} points (95% interval {_points(low)} to {_points(high)})"
     if clear:
         better, worse = (arm, against) if gap > 0 else (against, arm)

@@ -95,12 +95,17 @@ def reschedule(step: Step, lever: Reschedule) -> None:
     # A time that passed while the input waited means now, and must not pull later retries with it.
     at = max(lever.at, step.now)
     shift = at - planned
+    if planned == episode.chosen_at:
+        # The retries were never moved to the customer's day, so they cannot come back from it.
+        episode.chosen_at, shift = at, max(shift, timedelta(0))
+    elif episode.chosen_at:
+        episode.chosen_at += shift
     if episode.outage:
         episode.outage.retry_at += shift
-    episode.chosen_at = episode.chosen_at and episode.chosen_at + shift
     episode.retries = [each + shift for each in episode.retries]
     episode.reminders = [each + shift for each in episode.reminders]
-    why = f"The next retry moves from {when(planned)} to {when(at)}, and what follows it equally."
+    why = f"The next retry moves from {when(planned)} to {when(at)}"
+    why += ", and what follows it equally." if shift else "."
     step.note("lever", why, "reschedule")
 
 

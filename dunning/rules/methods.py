@@ -106,6 +106,9 @@ def update_card(step: Step, update: CardUpdated) -> None:
         state.barred_methods.remove(method.id)
     use_method(state, method)
     state.card_updated_at = update.at
+    if state.episode and step.from_billing and method.id is None:
+        # The customer has taken their method away there, which is no request to charge another.
+        state.episode.backups_stopped = True
     if state.block:
         then = f"It is not charged: {block_reason(state)}."
     elif not state.open_invoices:

@@ -78,8 +78,9 @@ def contact_changed(step: Step, report: ContactChanged) -> None:
     state.timezone = report.timezone or state.timezone
     if report.timezone and state.episode:
         state.episode.timezone = report.timezone
-    if report.unreached and state.in_arrears and (notice := present_notice(state)):
-        step.owe_notice(notice)
+    if report.unreached and state.in_arrears:
+        # During a pause it waits, and is judged afterwards.
+        step.owe_notice("ended" if state.status == "unpaid" else "payment_failed")
 
 
 def notice_failed(step: Step, report: NoticeFailed) -> None:

@@ -161,7 +161,7 @@ def fall_due(
 def _take_over(step: Step, old: Episode) -> None:
     """What is still owed moves to the new episode, so that the report counts it once."""
     left = old.owed - old.collected - old.forgiven
-    old.owed, old.ended_at = old.owed - left, step.now
+    old.owed, old.ended_at, old.outcome = old.owed - left, step.now, "continued"
     step.closed_episodes.append(old)
     episode = step.episode
     episode.owed, episode.billed_elsewhere = left, old.billed_elsewhere

@@ -28,7 +28,7 @@ def register(step: Step, terms: Registered) -> None:
     )
     if not state.in_arrears:
         state.notices_on = terms.policy.notices
-    if terms.method and terms.method != state.method:
+    if terms.method and (terms.method != state.method or state.set_aside):
         use_method(state, terms.method)
     count, unit = terms.calendar.count, terms.calendar.interval
     price = (

@@ -16,6 +16,7 @@ OUTCOMES = (
     "recovered",
     "forgiven",
     "reversed",
+    "continued",
     "unpaid",
     "left_open",
     "canceled",
@@ -164,8 +165,9 @@ def summarize(
             ways[each.recovered_by or "payment"] += each.episodes
             days[each.day or 0] += each.episodes
 
-    # A reversed episode goes on as the one that its reversal opened.
-    closed = outcomes.total() - outcomes["open"] - outcomes["review"] - outcomes["reversed"]
+    # The last two go on as later episodes.
+    unfinished = ("open", "review", "reversed", "continued")
+    closed = outcomes.total() - sum(outcomes[each] for each in unfinished)
     finished, recovered = sum(c.finished for c in cohorts), sum(c.recovered for c in cohorts)
     won = outcomes["recovered"]
     return Report(
@@ -211,6 +213,7 @@ WAYS = {
     "card": "A new card",
     "operator": "An operator's retry",
     "customer": "A customer's retry",
+    "chosen_day": "A chosen day's retry",
     "backup": "A backup method",
     "renewal": "A renewal's try",
     "payment": "A payment elsewhere",

@@ -48,12 +48,11 @@ def role_of(
     `members` lists for each role addresses, domains such as `@example.com`, and the claim's values.
     """
     email = verified_email(claims)
-    values = _values(claims, claim) if claim else set()
+    values = values_of(claims, claim) if claim else set()
     for role in reversed(get_args(Role)):
         listed = {each.strip() for each in members.get(role, "").split(",")} - {""}
-        groups = {each for each in listed if "@" not in each} or {role}
         addresses = {each.lower() for each in listed if "@" in each}
-        if values & (groups | listed) or (
+        if values & (listed or {role}) or (
             email and {email, email[email.rindex("@") :]} & addresses
         ):
             found: Role = role
@@ -61,7 +60,7 @@ def role_of(
     return None
 
 
-def _values(claims: Mapping[str, Any], claim: str) -> set[str]:
+def values_of(claims: Mapping[str, Any], claim: str) -> set[str]:
     """A claim's name may hold dots, as Auth0's do, or be a path, as Keycloak's are."""
     value: Any = claims.get(claim)
     if value is None:

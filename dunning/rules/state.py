@@ -17,10 +17,12 @@ Status = Literal["trialing", "active", "past_due", "unpaid", "canceled"]
 Access = Literal["full", "limited", "none"]
 Block = Literal["replace", "authenticate", "hard", "manual"]
 CallToAction = Literal["update_card", "authenticate", "pay"]
-Trigger = Literal["scheduled", "card", "operator", "renewal", "customer", "backup"]
+Trigger = Literal["scheduled", "card", "operator", "renewal", "customer", "chosen_day", "backup"]
 # Why an open invoice waits for a person. Each is also the kind of its item in the queue.
 QueueReason = Literal["too_small", "unpayable", "refused", "disputed", "old_invoice", "no_access"]
-Outcome = Literal["open", "review", "recovered", "reversed", "unpaid", "left_open", "canceled"]
+Outcome = Literal[
+    "open", "review", "recovered", "reversed", "continued", "unpaid", "left_open", "canceled"
+]
 # From the weightiest to the lightest.
 Notice = Literal[
     "ended",

@@ -167,6 +167,7 @@ async def erase(intake: Intake, customer_id: str) -> None:
     )
     if not found:
         raise NotFoundError(f"no customer {customer_id} is known")
+    await _erase_former_traces(intake.db, customer_id)
     ids = [id_ for id_, _ in await _subscriptions_of(intake, customer_id)]
     for subscription_id in ids:
         await snapshots.lock(intake.db, subscription_id)
@@ -189,3 +190,28 @@ async def erase(intake: Intake, customer_id: str) -> None:
         )
         await intake.fact(subscription_id, Revoke(tell_customer=False))
     intake.duplicate, intake.ignored, intake.why = False, False, None
+
+
+async def _erase_former_traces(db: Connection, customer_id: str) -> None:
+    """A subscription may have passed to another customer since, whose part of it stays."""
+    await db.execute(
+        """
+        WITH former AS (
+            SELECT e.subscription_id AS id, max(e.ended_at) AS until
+            FROM episodes AS e JOIN subscriptions AS s ON s.id = e.subscription_id
+            WHERE e.customer_id = $1 AND s.customer_id <> $1 GROUP BY 1
+        ), mail AS (
+            DELETE FROM dunning_mails
+            WHERE customer_id = $1 AND subscription_id IN (SELECT id FROM former)
+        ), input AS (
+            UPDATE inputs SET reason = NULL FROM former
+            WHERE subscription_id = former.id AND accepted_at <= until
+        ), line AS (
+            UPDATE timeline SET reason = NULL FROM former
+            WHERE subscription_id = former.id AND at <= until)
+        UPDATE dunning_activity AS a SET reason = NULL
+        WHERE reason IS NOT NULL AND (subject = $1 AND subscription_id IS NULL OR EXISTS (
+            SELECT FROM former WHERE former.id = a.subscription_id AND at <= until))
+        """,
+        customer_id,
+    )

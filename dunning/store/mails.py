@@ -20,7 +20,7 @@ async def keep(database: Database, subscription_id: str, mail: SentMail) -> None
     async with database.connection() as db:
         await db.execute(
             """
-            INSERT INTO dunning_mails SELECT $1, $2, $3, $4, $5, $6, $7, $8
+            INSERT INTO dunning_mails SELECT $1, $2, $3, $4, $5, $6, $7, $8, c.id
             FROM subscriptions AS s JOIN customers AS c ON c.id = s.customer_id
             WHERE s.id = $1 AND NOT erased FOR SHARE OF c ON CONFLICT DO NOTHING
             """,

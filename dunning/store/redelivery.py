@@ -14,6 +14,7 @@ async def redeliver(intake: Intake, to: Destination | None, subscription_id: str
     if subscription_id:
         if not await db.fetchval("SELECT true FROM subscriptions WHERE id = $1", subscription_id):
             raise NotFoundError(f"no subscription {subscription_id} is known")
+        intake.touched.append(subscription_id)
         if await db.fetchval(
             """
             SELECT true FROM dunning_destinations JOIN deliveries USING (lane)

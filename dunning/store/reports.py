@@ -16,6 +16,11 @@ _WITHIN = """
 # A worker of 0.2.0 does not write `finishes_at`.
 _LASTS = "coalesce(finishes_at - past_due_at, interval '21 days')"
 
+# One whose debt has gone on to a later episode is judged there.
+_COUNTS = "outcome <> 'continued' AND (outcome <> 'reversed' OR owed > 0)"
+# A worker of 0.2.0 calls a forgiven episode recovered.
+_PAID = "outcome = 'recovered' AND collected > 0"
+
 _TALLIES = f"""
 SELECT currency, outcome, decline_code, recovered_by,
        CASE WHEN outcome = 'recovered'
@@ -26,12 +31,12 @@ FROM episodes WHERE {_WITHIN} GROUP BY 1, 2, 3, 4, 5
 # Counting young episodes would flatter the rate, since payments come sooner than endings do.
 _COHORTS = f"""
 SELECT to_char(month, 'YYYY-MM'), currency, count(*), count(*) FILTER (WHERE finished),
-       count(*) FILTER (WHERE finished AND outcome = 'recovered'),
+       count(*) FILTER (WHERE finished AND {_PAID}),
        coalesce(sum(owed) FILTER (WHERE finished), 0),
        coalesce(sum(collected) FILTER (WHERE finished), 0)
 FROM (
     SELECT date_trunc('month', past_due_at AT TIME ZONE 'UTC') AS month, currency, outcome, owed,
-           collected, outcome <> 'reversed'
+           collected, {_COUNTS}
                AND coalesce(finishes_at, past_due_at + interval '21 days') <= now() AS finished
     FROM episodes WHERE {_WITHIN} OFFSET 0) AS each
 GROUP BY month, currency
@@ -41,10 +46,10 @@ _ARMS = f"""
 WITH firsts AS (
     SELECT experiment, arm, currency, outcome, owed, collected, attempts, past_due_at, ended_at,
         {_LASTS} AS lasts
-    FROM episodes AS e WHERE experiment IS NOT NULL AND NOT EXISTS (
+    FROM episodes AS e WHERE experiment IS NOT NULL AND {_COUNTS} AND NOT EXISTS (
         SELECT FROM episodes
         WHERE experiment = e.experiment AND customer_id = e.customer_id AND experiment IS NOT NULL
-            AND (past_due_at, subscription_id, number)
+            AND {_COUNTS} AND (past_due_at, subscription_id, number)
                 < (e.past_due_at, e.subscription_id, e.number)))
 SELECT experiment, arm, currency, past_due_at + longest <= now(), count(*),
        count(*) FILTER (WHERE outcome = 'recovered'), sum(owed), sum(collected), sum(attempts),

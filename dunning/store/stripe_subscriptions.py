@@ -59,6 +59,17 @@ async def exists(db: Connection, subscription_id: str) -> bool:
     return bool(await db.fetchval("SELECT true FROM subscriptions WHERE id = $1", subscription_id))
 
 
+async def barred_methods(database: Database, customer_id: str) -> list[str]:
+    """Those that had a hard decline on any of the customer's subscriptions."""
+    async with database.connection() as db:
+        rows = await db.fetch(
+            "SELECT jsonb_array_elements_text(state->'barred_methods') FROM subscriptions"
+            " WHERE customer_id = $1",
+            customer_id,
+        )
+    return [row[0] for row in rows]
+
+
 async def concerned_by(database: Database, event: EventRef) -> list[str]:
     async with database.connection() as db:
         rows = await db.fetch(

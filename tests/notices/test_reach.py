@@ -131,3 +131,13 @@ async def test_a_mail_outage_holds_up_no_posted_notice(start_service, inbox):
         inbox.data_reply = None
         assert text(await inbox.nth(1)).split() == receiver.notices[0]["long_text"].split()
         assert len(receiver.notices) == 1
+
+
+async def test_an_address_that_is_corrected_during_a_pause_is_written_to_after_it(mailing, inbox):
+    await mailing.fail(customer={"id": "cus_1"})
+    await until(lambda: mailing.values("flag"))
+    await mailing.client.pause(mailing.id)
+    await mailing.client.update_customer("cus_1", email="new@example.com")
+    await mailing.taken_in()
+    await mailing.client.resume(mailing.id)
+    assert (await inbox.nth(1))["To"] == "new@example.com"

@@ -66,3 +66,10 @@ def test_a_named_policy_goes_before_an_experiment():
 def test_a_senseless_experiment_is_refused(rule, message):
     with pytest.raises(ValidationError, match=message):
         PolicyFile(match=[rule])
+
+
+def test_a_handful_of_customers_names_no_winner():
+    arms = [
+        ArmTally("e", arm, "USD", True, 2, won, 0, 0, 0, 0) for arm, won in (("a", 2), ("b", 0))
+    ]
+    assert not compare(arms)[0].differences[0].clear

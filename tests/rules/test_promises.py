@@ -274,6 +274,7 @@ class Life:
                 assert sum(n == self.state.episodes and at > day for n, at in self.asked_at) <= 3
             if entry.kind == "charge":
                 assert self.policy.use_backup or self.state.attempt.method_id != "pm_backup"
+                assert not (self.state.set_aside and (self.state.cycle or new.backups_stopped))
                 assert entry.value != "scheduled" or not new.chosen_at
             if entry.value in {"reminder", "final_warning"} and self.policy.send_between:
                 opens, closes = (each.hour for each in self.policy.send_between)

@@ -75,6 +75,22 @@ def test_a_dispute_of_a_backups_payment_charges_nothing_more():
     assert played.charges == ["0d"]
 
 
+def test_a_stop_order_also_stops_a_backup_that_is_standing_in():
+    stop = failed("1d", invoice_id="in_2", decline_code="revocation_of_all_authorizations")
+    assert backed("expired_card", stop).charges == ["0d"]
+
+
+def test_a_last_retry_that_blocks_the_method_is_followed_by_one_backup():
+    played = backed(FUNDS, gateway=[FUNDS] * 4 + ["expired_card", FUNDS], backups=["card"] * 2)
+    assert played("charge")[4:] == ["28d scheduled", "28d backup"]
+
+
+def test_room_is_kept_for_the_chosen_days_charge():
+    tries = [at(f"{hour}h", "try_again") for hour in range(2, 200, 5)]
+    played = Played(failed(), at("1h", "choose_day", to="10d"), *tries, policy="four_weeks")
+    assert played("status")[-1] == "28d unpaid"
+
+
 def test_a_backup_stands_in_for_one_episode():
     later = failed("30d", invoice_id="in_2", decline_code="expired_card", backup_methods=["card"])
     played = backed("expired_card", later, gateway=["succeeded"])
@@ -108,8 +124,9 @@ def test_a_blocked_card_an_advised_wait_and_a_debit_cannot_be_tried_by_the_custo
     ("days", "charges"),
     [
         (["2d"], ["2d10h", *SCHEDULE]),
-        (["5d"], ["5d10h", *SCHEDULE[1:]]),
+        (["5d"], ["5d10h", "8d6h40m", "11d3h20m", *SCHEDULE[2:]]),
         (["10d"], ["10d10h", "11d14h40m", "12d19h20m", *SCHEDULE[2:]]),
+        (["20d"], ["20d10h", "21d22h24m", "23d10h48m", "24d23h12m", "26d11h36m", "28d"]),
         (["27d"], ["27d10h", "28d"]),
         (["27d", "2d"], ["2d10h", *SCHEDULE]),
         (["28d"], SCHEDULE),
@@ -120,6 +137,19 @@ def test_nothing_is_charged_before_the_chosen_day_and_the_deadline_stays(days, c
     played = Played(failed(), *choices, policy="four_weeks")
     assert played.charges == charges
     assert played("status")[-1] == "28d unpaid"
+
+
+@pytest.mark.parametrize(("to", "end"), [("2d", "28d"), ("29d10h", "30d")])
+def test_rescheduling_a_chosen_day_never_brings_the_deadline_forward(to, end):
+    inputs = at("1h", "choose_day", to="27d"), at("1d", "reschedule", to=to)
+    played = Played(failed(), *inputs, policy="four_weeks")
+    assert (played.charges[0], played("status")[-1]) == (to, f"{end} unpaid")
+
+
+def test_a_debit_can_be_put_off_and_not_brought_forward():
+    choices = [at("1h", "choose_day", to=day) for day in ("1d", "4d")]
+    played = Played(failed(method="sepa_debit"), *choices, policy="four_weeks")
+    assert (played("ignored"), played.charges[0]) == (["1h choose_day"], "4d10h")
 
 
 def test_a_day_can_be_chosen_only_where_the_policy_allows_it():

@@ -74,6 +74,7 @@ async def test_only_people_with_a_role_get_in_and_only_in_their_own_browser(sso)
         ({"roles": ["viewer", "admin"]}, "roles", {}, "admin"),
         ({"roles": ["admin"]}, None, {"viewer": "a@b.example"}, None),
         ({"roles": "admin"}, "roles", {"admin": "billing-admins"}, None),
+        ({"roles": "admin"}, "roles", {"admin": "a@b.example"}, None),
         ({"realm": {"roles": ["support"]}}, "realm.roles", {}, "support"),
         ({"https://a.example/r": ["x"]}, "https://a.example/r", {"viewer": "x, y"}, "viewer"),
         ({"email": "a@b.example"}, None, {"viewer": "@b.example"}, "viewer"),

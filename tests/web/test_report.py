@@ -1,9 +1,12 @@
 """The report, against figures worked out on paper for a small ledger."""
 
+import csv
+import io
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from dunning.importing import export
 from dunning.rules.experiments import arm_of
 from tests.support.processes import cli
 from tests.support.waiting import until
@@ -98,3 +101,29 @@ async def test_an_experiment_counts_each_finished_customer_once(start_service, t
     [difference] = experiment.differences
     assert (difference.difference, difference.clear, difference.more_needed) == (0.5, False, 800)
     assert "cannot tell them apart" in (await cli(service, "report")).stdout
+
+
+async def test_a_debt_that_moves_counts_once_and_a_chargeback_that_is_not_chased_counts(service):
+    client, old = service.client, {"policy": {"retries": ["1d"], "on_exhausted": "leave_open"}}
+    march = datetime(2026, 3, 10, tzinfo=UTC)
+    await fails(service, "lost", march, 1000, "paid", **old)
+    await client.revoke("lost")
+    await client.report_reversal("lost")
+    await fails(service, "moved", march, 1000, "declined", **old)
+    await client.mark_paid("renewal", subscription_id="moved")
+    await fails(service, "moved", None, 1000, "declined", invoice_id="next", **old)
+    await client.mark_paid("moved")
+    await client.mark_paid("next")
+    await service.taken_in()
+    report = await client.report()
+    assert report.outcomes == {"reversed": 1, "continued": 1, "recovered": 1}
+    assert (report.finished, report.recovery_rate, report.unpaid_share) == (1, 0, 0)
+
+
+@pytest.mark.parametrize("name", ["=1+1", "a;=1+1", 'a;"=1+1;', " @x", "a\t-1"])
+@pytest.mark.parametrize("separator", ",;\t")
+def test_no_cell_of_the_csv_is_a_formula_whatever_the_separator(name, separator):
+    line = io.StringIO()
+    csv.writer(line).writerow(["id", export._cell(name), "end"])
+    [cells] = csv.reader([line.getvalue()], delimiter=separator)
+    assert not [cell for cell in cells if cell.strip().startswith(tuple("=+-@"))]

@@ -177,3 +177,19 @@ async def test_the_report_matches_figures_worked_out_independently(service):
     assert ["by_decline_code", "'=1+1", "1", "1", ""] in rows
     assert "16.7% of the 6 closed" in (await cli(service, "report")).stdout
     assert "80.00 USD" in (await cli(service, "list", "--status", "past_due")).stdout
+
+
+async def test_erasing_reaches_a_subscription_that_has_passed_to_another_customer(mailing, inbox):
+    await mailing.fail()
+    await inbox.nth(1)
+    await mailing.client.void("in_1", reason="Test Customer phoned")
+    await mailing.closed()
+    await mailing.fail(invoice_id="in_2", customer={"id": "cus_2", "email": "other@example.com"})
+    await inbox.nth(2)
+    await until(lambda: mailing.sql("SELECT FROM dunning_mails WHERE customer_id = 'cus_2'"))
+    await mailing.client.erase_customer("cus_1")
+    tables = await mailing.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")
+    stored = str([await mailing.sql(f"SELECT t::text FROM {name} AS t") for (name,) in tables])
+    assert "Test Customer" not in stored
+    assert len(await mailing.sql("SELECT FROM dunning_mails")) == 1
+    assert (await mailing.now()).status == "past_due"

@@ -1,7 +1,7 @@
 """What Stripe knows of a payment method: its kind, its details, and whether it is there."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from hashlib import sha256
@@ -52,8 +52,8 @@ class Methods:
     def known(self, method_ids: Iterable[str | None]) -> list[BackupMethod]:
         return [self._known[id_] for id_ in method_ids if id_ in self._known]
 
-    async def backups(self, customer_id: str, failed_id: str | None) -> list[BackupMethod]:
-        """The customer's other stored methods: cards first, and the newest first."""
+    async def backups(self, customer_id: str, failed: Collection[str]) -> list[BackupMethod]:
+        """Its stored methods that have not failed: cards first, and the newest first."""
         try:
             stored = await self._api.all("payment_methods", customer=customer_id)
         except StripeError as error:
@@ -61,13 +61,13 @@ class Methods:
                 raise
             return []
         # People save one card twice, and its twin would be declined, or fined, just the same.
-        numbers = {_own_part(each).get("fingerprint") for each in stored if each["id"] == failed_id}
+        numbers = {_own_part(each).get("fingerprint") for each in stored if each["id"] in failed}
         today, found = datetime.now(UTC), []
         for each in stored:
             method, number = described(each), _own_part(each).get("fingerprint")
             expiry = (method.exp_year or today.year, method.exp_month or 12)
             useless = expiry < (today.year, today.month) or method.kind in MANUAL_KINDS
-            if not (useless or method.id == failed_id or (number and number in numbers)):
+            if not (useless or method.id in failed or (number and number in numbers)):
                 found.append(method)
                 numbers.add(number)
         return sorted(found, key=lambda method: method.kind != "card")[:10]

@@ -50,8 +50,12 @@ class Takeover:
         kinds = await self._reconciler.kinds(view, objects.id_of(_tried(intents)), pinned)
         failure = _failure(view, invoice, intents, kinds, failed_at)
         policy = policy_for(failure, self._policies)
-        if policy.use_backup and failure.payment_method:
-            backups = await methods.backups(failure.customer.id, failure.payment_method.id)
+        # A customer who has no default method may have taken it away, though it is still attached.
+        if policy.use_backup and failure.payment_method and failure.payment_method.id:
+            barred = await stripe_subscriptions.barred_methods(self._database, failure.customer.id)
+            backups = await methods.backups(
+                failure.customer.id, {failure.payment_method.id, *barred}
+            )
             failure = failure.model_copy(update={"backup_methods": backups})
         async with open_intake(self._database, STRIPE) as intake:
             await failures.accept(intake, failure, policy)

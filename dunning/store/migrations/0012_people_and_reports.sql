@@ -48,6 +48,7 @@ CREATE TABLE dunning_mails (
     subject         text NOT NULL,
     text            text NOT NULL,
     html            text NOT NULL,
+    customer_id     text NOT NULL,
     PRIMARY KEY (subscription_id, number)
 );
 
@@ -102,6 +103,13 @@ UPDATE episodes SET
 FROM subscriptions AS s
 WHERE s.id = subscription_id AND number = (state#>>'{episode,number}')::integer
     AND status <> 'canceled';
+UPDATE episodes AS e SET attempts = made.count FROM (
+    SELECT subscription_id, count(*), (
+        SELECT max(number) FROM episodes
+        WHERE subscription_id = a.subscription_id AND past_due_at <= a.started_at) AS number
+    FROM attempts AS a WHERE status IN ('succeeded', 'declined') AND trigger <> 'renewal'
+    GROUP BY 1, 3) AS made
+WHERE (e.subscription_id, e.number) = (made.subscription_id, made.number);
 CREATE INDEX episodes_in_experiments ON episodes (experiment, customer_id, past_due_at)
     WHERE experiment IS NOT NULL;
 

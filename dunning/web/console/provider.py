@@ -10,7 +10,7 @@ from authlib.common.errors import AuthlibBaseError
 from joserfc.errors import JoseError
 
 from dunning.errors import SetupError
-from dunning.rules.roles import Caller, Role, role_of, verified_email
+from dunning.rules.roles import Caller, Role, role_of, values_of, verified_email
 from dunning.rules.times import shorten
 from dunning.settings import Settings
 from dunning.tls import tls_context
@@ -82,7 +82,7 @@ class Provider:
             }
             claims = dict(await self._client.parse_id_token(token, kept["nonce"], checks))
             # Some providers keep the address and the groups out of the token.
-            thin = "email" not in claims or (self._claim and not self.caller(claims))
+            thin = "email" not in claims or (self._claim and not values_of(claims, self._claim))
             if thin and "userinfo_endpoint" in self._client.server_metadata:
                 more = dict(await self._client.userinfo(token=token))
                 return more | claims if more["sub"] == claims["sub"] else claims

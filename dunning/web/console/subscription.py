@@ -23,6 +23,8 @@ from dunning.web.services import RowId, Services, Wired
 TIMELINE_SHOWN = 300
 # After a lever, the page waits this long for the gateway, so that it can show the result.
 _PAUSES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.5, *[1] * 6)
+# A link's token is known by its shape, since a template may use it without its path.
+_TOKEN = re.compile(r"[\w-]{8,}\.[\w-]{43}", re.ASCII)
 
 router = APIRouter()
 
@@ -98,10 +100,7 @@ async def _mail(who: Operator, services: Services, id_: str, number: int) -> Sen
         raise NotFoundError("that mail is not kept")
     if who.caller.may("support"):
         return mail
-    # A template may have put the link's token anywhere, also without its path.
-    tokens = set(re.findall(r"/recover/([\w.-]{20,})", mail.text + mail.html))
-    hidden = re.compile("|".join(re.escape(each.rstrip(".")) for each in tokens) or "$^")
-    parts = {part: hidden.sub("hidden", getattr(mail, part)) for part in ("text", "html")}
+    parts = {part: _TOKEN.sub("hidden", getattr(mail, part)) for part in ("text", "html")}
     return mail.model_copy(update=parts)
 
 

@@ -57,3 +57,18 @@ async def test_the_usual_card_is_charged_when_it_is_mended_while_a_backup_stands
     await billing.hear()
     await billing.service.reaches(status="active")
     assert stripe.tried == ["pm_do_not_honor", "pm_expired_card"]
+
+
+async def test_neither_a_barred_cards_twin_nor_a_removed_default_is_a_backup(start_billing, stripe):
+    billing = await start_billing("use_backup = true")
+    await fail_with(billing, ("pm_stolen_card", "4242"), ("pm_ok__twin", "4242"))
+    await billing.new_card("pm_expired_card")
+    await billing.service.reaches(blocked="replace")
+    stripe.renew(billing.subscription, "in_2")
+    other = stripe.subscribe(f"{billing.service.id}_2", None)
+    store_card(stripe, other["customer"], "pm_ok__removed", "5556")
+    stripe.renew(other, "in_3")
+    await billing.hear()
+    await billing.quiet()
+    assert (await billing.service.now()).amount_due == 5800
+    assert stripe.collected == []
