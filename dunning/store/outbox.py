@@ -17,7 +17,7 @@ from dunning.errors import NoAnswerError
 from dunning.rules.step import BillingUpdate, FlagKind
 from dunning.schemas import Event
 from dunning.store import destinations
-from dunning.store.database import Connection, Database, UnavailableError
+from dunning.store.database import Connection, Database, UnavailableError, lock_name
 from dunning.store.signals import Signal
 
 # A sender starts no call after WORK, and no HTTP call lasts LEASE - WORK, so two never overlap. A
@@ -191,7 +191,9 @@ async def note_outcome(
 
 async def flag_once(database: Database, subscription_id: str, kind: FlagKind, why: str) -> None:
     """For what is found again each time that the billing system is read."""
-    async with database.connection() as db:
+    async with database.transaction() as db:
+        # Two events of one change are read at the same time.
+        await lock_name(db, "flag", subscription_id)
         await db.execute(
             """
             INSERT INTO timeline (subscription_id, at, kind, value, why)

@@ -79,6 +79,7 @@ async def get_timeline(
 async def get_subscription(
     subscription_id: PathId, services: Wired, caller: Calling
 ) -> schemas.Subscription:
+    """Where a subscription stands, and what happens to it next."""
     [view] = await _views(
         services, caller, [await reads.subscription(services.database, subscription_id)]
     )

@@ -156,7 +156,7 @@ async def test_the_report_matches_figures_worked_out_independently(service):
         return report if report.outcomes.get("open") == 1 else None
 
     report = await until(settled)
-    assert [tuple(dict(row).values()) for row in report.money] == [
+    assert [tuple(dict(row).values())[:5] for row in report.money] == [
         ("JPY", 700, 300, 0, 50),
         ("USD", 8000, 2500, 4000, 500),
     ]

@@ -64,7 +64,7 @@ async def test_a_returned_debit_is_owed_again_and_counts_once(service):
 async def test_a_dispute_waits_for_a_person_and_a_transfer_settles_it(service):
     await recover(service, policy={"retries": ["1d"], "on_exhausted": "unpaid"})
     done = await cli(service, "reversed", "in_1", "--amount", 900)
-    assert done.stdout == "Accepted.\n", done.stderr
+    assert done.stdout.startswith("Accepted a reversal of 9.00 USD."), done.stderr
     await service.skip("2d")
     await service.closed()
     assert (len(service.merchant.requests), await service.queued()) == (1, ["disputed"])

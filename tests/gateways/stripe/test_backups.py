@@ -60,7 +60,7 @@ async def test_the_usual_card_is_charged_when_it_is_mended_while_a_backup_stands
 
 
 async def test_neither_a_barred_cards_twin_nor_a_removed_default_is_a_backup(start_billing, stripe):
-    billing = await start_billing("use_backup = true")
+    billing = await start_billing('use_backup = true\npreset = "four_weeks"')
     await fail_with(billing, ("pm_stolen_card", "4242"), ("pm_ok__twin", "4242"))
     await billing.new_card("pm_expired_card")
     await billing.service.reaches(blocked="replace")

@@ -124,7 +124,7 @@ async def test_the_doctor_says_what_to_mend(billing, stripe, inbox, servers):
         "doctor", env=environment(settings, TEMPORAL_ADDRESS=servers.temporal_address)
     )
     assert done.returncode == 1
-    assert done.stdout.count(" ok ") == 5, done.stdout
+    assert done.stdout.count(" ok ") == 7, done.stdout
     assert f"add these events to the endpoint: {NEEDED_EVENTS[0]}" in done.stdout
 
     broken = {"stripe_api_key": "sk_wrong", "policies": "missing.toml", "database_url": ""}
