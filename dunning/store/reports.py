@@ -44,13 +44,10 @@ GROUP BY month, currency
 # Every arm waits for the longest, so that all are judged on customers of the same days.
 _ARMS = f"""
 WITH firsts AS (
-    SELECT experiment, arm, currency, outcome, owed, collected, attempts, past_due_at, ended_at,
-        {_LASTS} AS lasts
-    FROM episodes AS e WHERE experiment IS NOT NULL AND {_COUNTS} AND NOT EXISTS (
-        SELECT FROM episodes
-        WHERE experiment = e.experiment AND customer_id = e.customer_id AND experiment IS NOT NULL
-            AND {_COUNTS} AND (past_due_at, subscription_id, number)
-                < (e.past_due_at, e.subscription_id, e.number)))
+    SELECT DISTINCT ON (experiment, customer_id) experiment, arm, currency, outcome, owed,
+        collected, attempts, past_due_at, ended_at, {_LASTS} AS lasts
+    FROM episodes WHERE experiment IS NOT NULL AND {_COUNTS}
+    ORDER BY experiment, customer_id, past_due_at)
 SELECT experiment, arm, currency, past_due_at + longest <= now(), count(*),
        count(*) FILTER (WHERE outcome = 'recovered'), sum(owed), sum(collected), sum(attempts),
        coalesce(date_part('epoch', sum(ended_at - past_due_at)
@@ -68,13 +65,14 @@ _ALL_MAILS = """
 SELECT outcome, sum(count) FROM dunning_outcome_counts
 WHERE source = 'notices' AND $1::timestamptz IS NULL AND $2::timestamptz IS NULL GROUP BY 1
 """
+# The planner expects far more groups than there are, and would sort on disk and compile the query.
+_PLANNING = "SET LOCAL enable_sort = off; SET LOCAL jit = off; SET LOCAL work_mem = '16MB'"
 
 
 async def report(database: Database, since: datetime | None, until: datetime | None) -> Report:
     async def rows(query: str) -> list[list[Any]]:
         async with database.transaction() as db:
-            # The planner expects far more groups than there are, and would sort on disk.
-            await db.execute("SET LOCAL enable_sort = off; SET LOCAL work_mem = '16MB'")
+            await db.execute(_PLANNING)
             found = await db.fetch(query, since, until)
         # Postgres gives a sum as a decimal.
         return [[int(v) if isinstance(v, Decimal) else v for v in row] for row in found]

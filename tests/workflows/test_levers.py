@@ -175,7 +175,7 @@ async def test_the_report_matches_figures_worked_out_independently(service):
     rows = list(csv.reader((await cli(service, "report", "--csv")).stdout.splitlines()))
     assert ["money", "recovered", "25.00", "", "USD"] in rows
     assert ["by_decline_code", "'=1+1", "1", "1", ""] in rows
-    assert "16.7% of the 6 closed" in (await cli(service, "report")).stdout
+    assert "33.3% of the 6 closed ended without payment" in (await cli(service, "report")).stdout
     assert "80.00 USD" in (await cli(service, "list", "--status", "past_due")).stdout
 
 
