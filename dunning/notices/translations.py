@@ -47,10 +47,10 @@ _STAND_INS = {
 
 
 class _Formatted(str):
-    """A date or an amount. It reads `english` within a sentence that is only there in English."""
+    """A date or an amount. It is written anew for a sentence that is only there in English."""
 
-    __slots__ = ("english",)
-    english: str
+    __slots__ = ("write",)
+    write: Callable[[Locale], str]
 
 
 class Translator:
@@ -75,13 +75,15 @@ class Translator:
         sentence = self._own.get(key, self._own.get(_STAND_INS.get(key, key)))
         if sentence is None:
             sentence = self._english[key]
-            values = {slot: getattr(value, "english", value) for slot, value in values.items()}
+            for slot, value in values.items():
+                if isinstance(value, _Formatted):
+                    values[slot] = value.write(self._english_locale)
         values["brand"] = self._brand.name
         return _SLOT.sub(lambda slot: values[slot[1]], sentence)
 
     def _formatted(self, write: Callable[[Locale], str]) -> str:
         text = _Formatted(write(self._locale))
-        text.english = write(self._english_locale)
+        text.write = write
         return text
 
     def money(self, amount: int, currency: str) -> str:

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from dunning.rules.debits import is_debit
 from dunning.rules.hours import on_clock
 from dunning.rules.inputs import ChooseDay, TryAgain
-from dunning.rules.limits import PER_METHOD, PER_SUBSCRIPTION
+from dunning.rules.limits import PER_METHOD, PER_SUBSCRIPTION, free_at
 from dunning.rules.paydays import PAYDAY_HOUR
 from dunning.rules.state import Subscription
 from dunning.rules.step import RefusedError, Step
@@ -35,7 +35,7 @@ def _why_no_request(state: Subscription, now: datetime, *planned: datetime) -> s
 
 
 def _used_up(times: list[datetime], now: datetime) -> bool:
-    return len(times) >= A_DAY and now - times[-A_DAY] < _DAY
+    return (free_at(times, (A_DAY, _DAY)) or now) > now
 
 
 def why_no_try(state: Subscription, now: datetime) -> str | None:

@@ -244,8 +244,8 @@ async def wake(
     destinations: list[str],
     subscription_id: str | None = None,
     outage_since: datetime | None = None,
-) -> int:
-    """End the outboxes' waits, and return how many there were. The relay tells their workflows.
+) -> None:
+    """End the outboxes' waits. The relay tells their workflows.
 
     With `outage_since`, one that was refused before the outage began is left to its own pace.
     """
@@ -254,7 +254,7 @@ async def wake(
         AND subscription_id = coalesce($2, subscription_id)
         AND (flag_id IS NULL OR coalesce(failing_since >= $3, true))
     """
-    woken: int = await db.fetchval(
+    await db.execute(
         f"""
         WITH checked AS (
             UPDATE subscriptions SET check_at = now(), checks = 0 WHERE id = ANY (ARRAY(
@@ -262,15 +262,12 @@ async def wake(
                 WHERE id IN (SELECT subscription_id FROM deliveries WHERE {waits})
                 ORDER BY id FOR NO KEY UPDATE))
             RETURNING id
-        ), woken AS (
-            UPDATE deliveries SET retry_at = NULL, resends = resends + 1
-            WHERE subscription_id IN (SELECT id FROM checked) AND {waits} RETURNING 1
         )
-        SELECT count(*) FROM woken
+        UPDATE deliveries SET retry_at = NULL, resends = resends + 1
+        WHERE subscription_id IN (SELECT id FROM checked) AND {waits}
         """,  # noqa: S608 - a constant
         destinations,
         subscription_id,
         outage_since,
         timeout=_WAKE_SECONDS,
     )
-    return woken

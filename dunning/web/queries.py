@@ -26,9 +26,9 @@ After = Annotated[Id | None, _Blank, Query(description="The last page's `next`."
 async def _views(
     services: Services, caller: Caller, states: list[Subscription]
 ) -> list[schemas.Subscription]:
-    owing = [state.customer_id for state in states if state.in_arrears]
-    known = await customers.contacts(services.database, owing) if owing else {}
-    named = await labels.read_many(services.database, [s.id for s in states]) if owing else {}
+    owing = {state.id: state.customer_id for state in states if state.in_arrears}
+    known = await customers.contacts(services.database, owing.values()) if owing else {}
+    named = await labels.read_many(services.database, list(owing)) if owing else {}
     views = []
     for state in states:
         view = schemas.Subscription.of(state)

@@ -2,12 +2,9 @@
 
 import json
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from datetime import UTC, datetime
 from hashlib import sha256
 from typing import Any
-
-from pydantic import ValidationError
 
 from dunning.gateways.stripe import objects
 from dunning.gateways.stripe.api import Json, StripeApi, StripeError, path
@@ -33,14 +30,11 @@ def _own_part(method: Json) -> Json:
 
 
 def described(method: Json) -> BackupMethod:
-    """A detail that we cannot use is left out."""
     part = _own_part(method)
     details = {key: part.get(key) for key in ("last4", "exp_month", "exp_year")}
-    usable = BackupMethod(id=method["id"], kind=kind_of(method) or "card")
-    for key, value in (details | {"brand": part.get("brand") or part.get("bank_name")}).items():
-        with suppress(ValidationError):
-            usable = BackupMethod.model_validate(dict(usable) | {key: value})
-    return usable
+    details["brand"] = part.get("brand") or part.get("bank_name")
+    bare = BackupMethod(id=method["id"], kind=kind_of(method) or "card")
+    return objects.with_usable(bare, details)
 
 
 class Methods:

@@ -3,15 +3,16 @@
 from contextlib import suppress
 from datetime import UTC, datetime
 from decimal import ROUND_CEILING, Decimal
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from dunning.rules.calendar import Interval
 from dunning.rules.money import exponent
 from dunning.schemas import Customer
 
 Json = dict[str, Any]
+M = TypeVar("M", bound=BaseModel)
 
 # The statuses in which a failed payment can leave a subscription.
 ARREARS = ("past_due", "unpaid", "paused")
@@ -168,15 +169,18 @@ def description_of(subscription: Json, invoice: Json) -> str | None:
     return found and found[:500]
 
 
-def contact_of(customer: Json, invoice: Json | None = None) -> Customer:
+def with_usable(model: M, details: Json) -> M:
     """A detail that we cannot use is left out; it must not stop the recovery."""
+    for key, value in details.items():
+        with suppress(ValidationError):
+            model = model.model_validate(dict(model) | {key: value})
+    return model
+
+
+def contact_of(customer: Json, invoice: Json | None = None) -> Customer:
     details = {
         "email": customer.get("email") or dig(invoice, "customer_email"),
         "name": customer.get("name") or dig(invoice, "customer_name"),
         "locale": next(iter(customer.get("preferred_locales") or []), None),
     }
-    usable = {"id": customer["id"]}
-    for key, value in details.items():
-        with suppress(ValidationError):
-            usable = dict(Customer.model_validate(usable | {key: value}))
-    return Customer.model_validate(usable)
+    return with_usable(Customer(id=customer["id"]), details)
