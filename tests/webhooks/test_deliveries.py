@@ -51,6 +51,7 @@ async def test_an_overtaken_revocation_never_lands(service):
 
 async def test_the_feed_skips_no_event_that_commits_late(service):
     await service.fail()
+    await service.taken_in()
     insert = "INSERT INTO events (subscription_id, sequence, type, at, data)"
     insert += " VALUES ($1, $2, $3, now(), '{}')"
     async with service.database.transaction() as slow:
