@@ -1,6 +1,7 @@
 """Between a subscription's ledger and the workflow that is its billing clock."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
+from typing import Protocol
 
 from temporalio import activity
 
@@ -12,7 +13,7 @@ from dunning.store.database import Database
 from dunning.store.inbox import Origin
 from dunning.store.intake import open_intake
 from dunning.store.outbox import Outbox
-from dunning.store.signals import Signaler, workflow_id
+from dunning.store.signals import Signaler
 
 
 class ClockSetting(Frozen):
@@ -23,9 +24,14 @@ class ClockSetting(Frozen):
     label: str = ""
 
 
+class WorkerSignaler(Signaler, Protocol):
+    async def set_renewal_clock(self, setting: ClockSetting) -> None:
+        """Starts its workflow if need be. Raises if that cannot be reached."""
+
+
 class RenewalActivities:
-    def __init__(self, database: Database, signaler: Signaler, task_queue: str) -> None:
-        self._database, self._signaler, self._task_queue = database, signaler, task_queue
+    def __init__(self, database: Database, signaler: WorkerSignaler) -> None:
+        self._database, self._signaler = database, signaler
 
     @activity.defn(name="SetRenewalClock")
     async def set_clock(self, delivery: Delivery) -> Delivered:
@@ -37,18 +43,10 @@ class RenewalActivities:
                 (state.cycle.clock_at, state.cycle.period_end) if state.cycle else (None, None)
             )
             label = "Renewal" if at == end else "Notice of the renewal"
-            await activity.client().start_workflow(
-                "RenewalClock",
-                ClockSetting(subscription_id=state.id),
-                id=workflow_id(state.id, "renewal"),
-                task_queue=self._task_queue,
-                start_signal="set",
-                start_signal_args=[
-                    ClockSetting(
-                        subscription_id=state.id, number=state.clock_settings, at=at, label=label
-                    )
-                ],
-                rpc_timeout=timedelta(seconds=10),
+            await self._signaler.set_renewal_clock(
+                ClockSetting(
+                    subscription_id=state.id, number=state.clock_settings, at=at, label=label
+                )
             )
             outbox.accepted(state.clock_settings)
 

@@ -6,11 +6,9 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
-from temporalio.client import Client
-
 from activities.benefits import BenefitActivities
 from activities.notices import Check, NoticeActivities
-from activities.renewals import RenewalActivities
+from activities.renewals import RenewalActivities, WorkerSignaler
 from activities.webhooks import WebhookActivities
 from dunning.gateways.refunder import Refunder
 from dunning.notices.compose import load_composer
@@ -22,9 +20,8 @@ from dunning.rules.redelivery import BILLING
 from dunning.settings import Settings
 from dunning.store.database import Database
 from dunning.store.destinations import note_address
-from dunning.webhooks.events import EventSender
+from dunning.webhooks.events import EventSender, StartTask
 from dunning.webhooks.signed_client import SignedClient, digest_of, signed_client
-from workers.signaler import TemporalSignaler
 
 log = logging.getLogger(__name__)
 
@@ -44,23 +41,24 @@ class Destinations:
 async def open_destinations(
     settings: Settings,
     database: Database,
-    client: Client,
+    signaler: WorkerSignaler,
     mailer: Mailer | None,
     refunder: Refunder,
     stack: AsyncExitStack,
+    start_task: StartTask,
 ) -> Destinations:
     def receiver() -> SignedClient:
         made = signed_client(settings, RECEIVER_TIMEOUT_SECONDS)
         stack.push_async_callback(made.close)
         return made
 
-    destinations, signaler = Destinations(), TemporalSignaler(client, database, settings.task_queue)
+    destinations = Destinations()
     found = destinations.activities
     if settings.benefits_url:
         found["benefits"] = [BenefitActivities(database, receiver(), settings.benefits_url).change]
     if settings.webhook_url:
         destinations.event_sender = EventSender(
-            database, receiver(), settings.webhook_url, signaler
+            database, receiver(), settings.webhook_url, signaler, start_task
         )
         stack.push_async_callback(destinations.event_sender.close)
         found["events"] = [WebhookActivities(database, destinations.event_sender).send_events]
@@ -71,13 +69,13 @@ async def open_destinations(
     if (any(urls) or settings.gateway == "http") and not settings.signing_secret:
         log.warning("DUNNING_SIGNING_SECRET is not set, so receivers cannot verify our calls")
 
-    clock = RenewalActivities(database, signaler, settings.task_queue)
+    clock = RenewalActivities(database, signaler)
     found["clock"] = [clock.set_clock, clock.ring]
     check = None
     if settings.uses_stripe:
         from workers.stripe import stripe_activities
 
-        opened = stripe_activities(settings, database, client, refunder)
+        opened = stripe_activities(settings, database, signaler, refunder)
         stripe, check = await stack.enter_async_context(opened)
         if settings.gateway == "stripe":
             found[BILLING] = stripe
@@ -98,7 +96,7 @@ async def _notices(
     settings.need("public_url", "links in notices need the address at which customers reach us")
     poster = NoticePoster(
         database,
-        load_composer(settings, for_mail=False),
+        load_composer(settings, database.clock, for_mail=False),
         await load_links(settings, database),
         client,
         settings.notices_url or "",
@@ -111,11 +109,11 @@ async def _mail(
     settings: Settings,
     database: Database,
     mailer: Mailer,
-    signaler: TemporalSignaler,
+    signaler: WorkerSignaler,
     check: Check | None,
 ) -> Activities:
     settings.need("public_url", "links in mail need the address at which customers reach us")
-    composer, links = load_composer(settings), await load_links(settings, database)
+    composer, links = load_composer(settings, database.clock), await load_links(settings, database)
     sender = MailSender(
         database, composer, links, mailer, signaler, renewal_reminders=settings.renewal_reminders
     )

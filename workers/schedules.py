@@ -13,8 +13,10 @@ from temporalio.client import (
     ScheduleUpdateInput,
 )
 
+RETENTION_EVERY = timedelta(days=1)
 
-async def schedule(
+
+async def _schedule(
     client: Client, workflow: str, name: str, task_queue: str, every: timedelta
 ) -> None:
     """Have Temporal start a workflow at this interval; never, if it is zero."""
@@ -34,4 +36,8 @@ async def schedule(
 
 
 async def schedule_retention(client: Client, task_queue: str) -> None:
-    await schedule(client, "Upkeep", "upkeep", task_queue, timedelta(days=1))
+    await _schedule(client, "Upkeep", "upkeep", task_queue, RETENTION_EVERY)
+
+
+async def schedule_stripe_repair(client: Client, task_queue: str, every: timedelta) -> None:
+    await _schedule(client, "StripeRepair", "stripe-repair", task_queue, every)

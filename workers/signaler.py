@@ -13,6 +13,7 @@ from temporalio.common import Priority, WorkflowIDConflictPolicy
 from temporalio.exceptions import TemporalError
 from temporalio.service import RPCError
 
+from activities.renewals import ClockSetting
 from dunning.store import relay
 from dunning.store.database import Database, UnavailableError
 from dunning.store.signals import Signal, workflow_id
@@ -53,6 +54,17 @@ class TemporalSignaler:
         for refund_id in refund_ids:
             await self._end_if_stranded(f"refund-{refund_id}")
             await self._start("Refund", refund_id, f"refund-{refund_id}")
+
+    async def set_renewal_clock(self, setting: ClockSetting) -> None:
+        await self._client.start_workflow(
+            "RenewalClock",
+            ClockSetting(subscription_id=setting.subscription_id),
+            id=workflow_id(setting.subscription_id, "renewal"),
+            task_queue=self._task_queue,
+            start_signal="set",
+            start_signal_args=[setting],
+            rpc_timeout=timedelta(seconds=10),
+        )
 
     async def _send(self, signal: Signal) -> str | None:
         id_, cause = workflow_id(signal.subscription_id), signal.cause

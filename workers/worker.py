@@ -9,23 +9,16 @@ from temporalio.client import Client
 from temporalio.worker import Worker
 from temporalio.worker.workflow_sandbox import SandboxedWorkflowRunner, SandboxRestrictions
 
-from activities.charge import ChargeActivities
-from activities.ledger import LedgerActivities
-from activities.refund import RefundActivities
-from activities.retention import RetentionActivities
-from dunning.gateways.charger import Charger
-from dunning.gateways.choose import choose_gateway
-from dunning.gateways.refunder import Refunder
-from dunning.notices.links import load_links
 from dunning.notices.smtp import Mailer
 from dunning.settings import Settings
 from dunning.store.database import Database
-from dunning.store.ledger import Ledger
-from workers.destinations import Activities, open_destinations
+from workers.destinations import Activities
 from workers.monitor import monitoring
 from workers.relay import run_relay
+from workers.schedules import schedule_stripe_repair
 from workers.signaler import TemporalSignaler
 from workers.temporal import SearchAttributeWatch
+from workers.wiring import wire_activities
 from workflows.contract import queue_for
 from workflows.episode import EpisodeWorkflow
 from workflows.refund import RefundWorkflow
@@ -94,39 +87,19 @@ async def running_worker(
     """Runs while the block does. The tasks it gives end early only if something is badly wrong."""
     async with AsyncExitStack() as stack:
         await stack.enter_async_context(monitoring(settings, database))
-        gateway = choose_gateway(
-            settings, database, (await load_links(settings, database)).brief_url
-        )
-        stack.push_async_callback(gateway.close)
-        charger = Charger(database, gateway, settings)
-        charges = ChargeActivities(
-            database, charger, rate_limited=settings.gateway_limit is not None
-        )
-        signaler = TemporalSignaler(client, database, settings.task_queue)
-        refunder = Refunder(database, gateway, settings, signaler)
-        destinations = await open_destinations(settings, database, client, mailer, refunder, stack)
         watch = SearchAttributeWatch(client)
         await watch.refresh()
-        ledger = LedgerActivities(
-            Ledger(database, destinations.activities),
-            destinations.event_sender,
-            lambda: watch.present,
-            charges.must_queue,
+        signaler = TemporalSignaler(client, database, settings.task_queue)
+        wired = await stack.enter_async_context(
+            wire_activities(settings, database, signaler, mailer, lambda: watch.present)
         )
-        own: Activities = [
-            ledger.load,
-            ledger.commit,
-            charges.charge,
-            RetentionActivities(database, settings.keep_inputs).remove_old,
-        ]
-        refunds = RefundActivities(database, refunder)
-        money: Activities = [charges.charge, charges.look_up, refunds.refund]
-        external = {"charges": money + destinations.of_the_gateway, **destinations.activities}
-        workers = _workers(settings, client, own, external)
+        if settings.uses_stripe:
+            await schedule_stripe_repair(client, settings.task_queue, settings.stripe_sync_every)
+        workers = _workers(settings, client, wired.own, wired.external)
         polling = [asyncio.create_task(worker.run()) for worker in workers]
         background = [
             asyncio.create_task(
-                run_relay(database, signaler, destinations.activities, stripe=settings.uses_stripe)
+                run_relay(database, signaler, wired.destinations, stripe=settings.uses_stripe)
             ),
             asyncio.create_task(watch.run()),
         ]

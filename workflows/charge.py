@@ -3,22 +3,25 @@
 It follows from the ledger's state alone, so any run can pick up where another stopped.
 """
 
-from temporalio import workflow
+import asyncio
+
 from temporalio.common import Priority
 
 from activities.charge import AttemptRef
 from dunning.rules.inputs import Answer
 from dunning.rules.state import Attempt
-from workflows.external import start_external, stop_external
+from workflows.external import stop_external
+from workflows.runtime import Runtime
 
 # Somebody is waiting to see the result of these. Nobody watches the schedule.
 _WATCHED = {"card", "operator", "customer", "authentication"}
 
 
 class OpenCharge:
-    def __init__(self) -> None:
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
         self._attempt_id: str | None = None
-        self._running: workflow.ActivityHandle[Answer] | None = None
+        self._running: asyncio.Future[Answer] | None = None
 
     @property
     def answered(self) -> bool:
@@ -45,7 +48,7 @@ class OpenCharge:
             return
         first = attempt.phase == "sending"
         self._attempt_id = attempt.id
-        self._running = start_external(
+        self._running = self._runtime.start_external(
             "Charge" if first else "LookUpCharge",
             AttemptRef(attempt_id=attempt.id, inherited=attempt.id != opened),
             # On the workflow's own queue, Temporal hands it straight back to this worker.

@@ -3,15 +3,15 @@
 They follow from the ledger's backlog alone, so any run can pick up where another stopped.
 """
 
+import asyncio
 from datetime import timedelta
-
-from temporalio import workflow
 
 from activities.delivery import Delivered, Delivery
 from dunning.rules.redelivery import BILLING
 from dunning.store.snapshots import Snapshot
 from workflows import temporal_ui
-from workflows.external import TIME_FOR_A_CALL, start_external, stop_external
+from workflows.external import TIME_FOR_A_CALL, stop_external
+from workflows.runtime import Runtime
 
 _ACTIVITIES = {
     "benefits": "ChangeBenefits",
@@ -26,8 +26,9 @@ _TIME_FOR_MAIL = timedelta(minutes=20)
 
 
 class Deliveries:
-    def __init__(self) -> None:
-        self._running: dict[str, workflow.ActivityHandle[Delivered]] = {}
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._running: dict[str, asyncio.Future[Delivered]] = {}
         self._last: dict[str, Delivered] = {}
         self._resends: dict[str, int] = {}
 
@@ -62,11 +63,11 @@ class Deliveries:
                 destination in {"mail", "notices"} and (state.attempt is not None or state.on_hold)
             )
             if behind and not held and destination not in self._running:
-                self._running[destination] = start_external(
+                self._running[destination] = self._runtime.start_external(
                     _ACTIVITIES[destination],
                     Delivery(subscription_id=state.id),
                     destination,
-                    _TIME_FOR_MAIL if destination == "mail" else TIME_FOR_A_CALL,
+                    timeout=_TIME_FOR_MAIL if destination == "mail" else TIME_FOR_A_CALL,
                     result_type=Delivered,
                     summary=temporal_ui.delivery_label(destination, state),
                 )

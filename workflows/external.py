@@ -1,5 +1,6 @@
 """Starting an activity that calls an outside party, and retrying it until that answers."""
 
+import asyncio
 from datetime import timedelta
 from typing import Any
 
@@ -33,7 +34,7 @@ def start_external(
     )
 
 
-def stop_external(handle: workflow.ActivityHandle[Any]) -> None:
+def stop_external(handle: asyncio.Future[Any]) -> None:
     # Nobody awaits it, and asyncio would log its cancellation as an error that was overlooked.
     handle.add_done_callback(lambda done: done.cancelled() or done.exception())
     handle.cancel()

@@ -3,15 +3,15 @@
 import asyncio
 from datetime import datetime
 
-from temporalio import workflow
-
 from dunning.rules.agenda import Upcoming
+from workflows.runtime import Runtime
 
 
 class Timer:
-    def __init__(self) -> None:
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
         self._set_for: tuple[datetime, str] | None = None
-        self._task: asyncio.Task[None] | None = None
+        self._task: asyncio.Future[None] | None = None
 
     @property
     def fired(self) -> bool:
@@ -19,7 +19,7 @@ class Timer:
 
     def now(self) -> datetime:
         """The workflow's time, but never short of a timer that has fired, which rounding allows."""
-        now = workflow.now()
+        now = self._runtime.now()
         return max(now, self._set_for[0]) if self._set_for and self.fired else now
 
     def set(self, upcoming: Upcoming | None) -> None:
@@ -31,5 +31,4 @@ class Timer:
             self._task.cancel()
         self._set_for, self._task = wanted, None
         if upcoming:
-            seconds = max((upcoming.at - workflow.now()).total_seconds(), 0.001)
-            self._task = asyncio.create_task(workflow.sleep(seconds, summary=upcoming.label))
+            self._task = self._runtime.start_timer(upcoming.at, upcoming.label)

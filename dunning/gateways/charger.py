@@ -1,6 +1,6 @@
 """Carrying an open attempt one move further, however often and wherever that is called."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from dunning.gateways.protocol import Authenticator, Charge, Gateway, Outcome
 from dunning.rules.attempts import why_unwanted
@@ -56,7 +56,7 @@ class Charger:
         if charge.age and charge.age > TIME_TO_AUTHENTICATE:
             return True
         state = await snapshots.informed(self._database, charge.subscription_id)
-        return why_unwanted(state, charge.attempt_id, datetime.now(UTC)) is not None
+        return why_unwanted(state, charge.attempt_id, self._database.clock.now()) is not None
 
     async def _send(self, charge: Charge, *, proven: bool) -> Answer:
         """Send it under its own key, which is always safe, or else try to withdraw it.
@@ -66,7 +66,9 @@ class Charger:
         attempt_id = charge.attempt_id
         just_sent = not proven or (charge.age is not None and charge.age < self._settle)
         async with self._database.connection() as db:
-            unwanted = await sending.clear_to_send(db, charge, self._lease, just_sent=just_sent)
+            unwanted = await sending.clear_to_send(
+                db, self._database.clock, charge, self._lease, just_sent=just_sent
+            )
         if unwanted is None:
             return await self._keep(charge, await self._gateway.charge(charge))
         if proven:

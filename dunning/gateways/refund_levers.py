@@ -26,7 +26,9 @@ async def request(
 ) -> _Work:
     billing = settings.gateway == "stripe"
     async with database.connection() as db:
-        planned = await refund_requests.plan(db, flag_id, amount, billing=billing)
+        planned = await refund_requests.plan(
+            db, flag_id, amount, database.clock.now(), billing=billing
+        )
     if planned:
         async with ask_gateway(settings, database) as gateway:
             said = await gateway.look_up_refund(planned)

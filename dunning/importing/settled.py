@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Literal
 
+from dunning.clock import real_time
 from dunning.importing.amounts import sign_of
 from dunning.importing.columns import OWING, Column, Columns
 from dunning.importing.dates import read_date
@@ -159,7 +160,7 @@ class Signs:
                     return Sign(f"{column} is {shorten(cell)}, after the failure", _ignore(column))
         for column in self.of_role("due_date") if not self._dated else ():
             with suppress(ValueError):
-                if read(cell := row.at(column.index)) > datetime.now(UTC):
+                if read(cell := row.at(column.index)) > real_time():
                     return Sign(f"{column} is {shorten(cell)}, so it is not due yet")
         return None
 

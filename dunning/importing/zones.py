@@ -5,6 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
+from dunning.clock import real_time
 from dunning.rules.fields import parse_zone
 
 # For each region, its abbreviations with their hours from UTC. CST, IST, BST and AST are left out,
@@ -36,7 +37,7 @@ _UNCLEAR = {"CST", "IST", "BST", "AST", "GST"}
 
 def _in_zone(name: str, zone: tzinfo) -> timedelta | None:
     """The offset that the abbreviation has in that zone, in winter or in summer."""
-    seasons = (datetime(datetime.now(UTC).year, month, 15, tzinfo=zone) for month in (1, 7))
+    seasons = (datetime(real_time().year, month, 15, tzinfo=zone) for month in (1, 7))
     return next((at.utcoffset() for at in seasons if at.tzname() == name), None)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import format_datetime, parseaddr
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from jinja2 import TemplateError
 
+from dunning.clock import Clock
 from dunning.errors import SetupError
 from dunning.notices.content import Content, RenewalContent
 from dunning.notices.jinja import environment
@@ -45,8 +45,10 @@ def title_key(notice: Notice, state: Subscription) -> str:
 
 
 class Composer:
-    def __init__(self, translations: Translations, sender: str, overrides: Path | None) -> None:
-        self.translations, self._sender = translations, sender
+    def __init__(
+        self, translations: Translations, sender: str, overrides: Path | None, clock: Clock
+    ) -> None:
+        self.translations, self._sender, self._clock = translations, sender, clock
         self._templates = environment("dunning.notices", overrides)
 
     def mail(
@@ -59,7 +61,7 @@ class Composer:
     ) -> Mail:
         say = self.translations.translator(contact)
         ahead = notice in {"renewal", "card_expiring"}
-        content = (RenewalContent if ahead else Content)(say, state, labels)
+        content = (RenewalContent if ahead else Content)(say, state, labels, self._clock.now())
         name, title = one_line(contact.name), say(title_key(notice, state))
         context = {
             "notice": notice,
@@ -91,7 +93,7 @@ class Composer:
         if cc:
             message["Cc"] = ", ".join(cc)
         message["Subject"] = mail.subject
-        message["Date"] = format_datetime(datetime.now(UTC))
+        message["Date"] = format_datetime(self._clock.now())
         message["Message-ID"] = f"<{key}@{parseaddr(self._sender)[1].rpartition('@')[2]}>"
         message["Auto-Submitted"] = "auto-generated"
         if brand.support_email:
@@ -104,10 +106,10 @@ class Composer:
         return message
 
 
-def load_composer(settings: Settings, *, for_mail: bool = True) -> Composer:
+def load_composer(settings: Settings, clock: Clock, *, for_mail: bool = True) -> Composer:
     hint = "it looks like 'Acme <billing@acme.example>'"
     sender = settings.need("mail_from", hint) if for_mail else ""
-    composer = Composer(load_translations(settings), sender, settings.templates)
+    composer = Composer(load_translations(settings), sender, settings.templates, clock)
     # A merchant's broken template is found now, and not when a customer is waiting for it.
     for name, (notice, state) in samples().items() if settings.templates else ():
         try:

@@ -19,8 +19,8 @@ _NOW = datetime.min.replace(tzinfo=UTC)
 
 
 class Content:
-    def __init__(self, say: Translator, state: Subscription, labels: Labels) -> None:
-        self._say, self._state, self._labels = say, state, labels
+    def __init__(self, say: Translator, state: Subscription, labels: Labels, now: datetime) -> None:
+        self._say, self._state, self._labels, self._now = say, state, labels, now
 
     @property
     def item(self) -> str:
@@ -121,7 +121,7 @@ class Content:
             ask = say("ask_or_wait" if family == "card" else f"ask_or_wait_{family}")
         else:
             ask = say(f"ask_update_{family}")
-        may_try = self.lacks_funds and not why_no_try(state, datetime.now(UTC))
+        may_try = self.lacks_funds and not why_no_try(state, self._now)
         return self._join(
             ask, say("ask_try_again") if may_try and say.knows("ask_try_again") else ""
         )
@@ -211,11 +211,11 @@ class Content:
 class RenewalContent(Content):
     """Of a coming renewal of a subscription that is in good standing."""
 
-    def __init__(self, say: Translator, state: Subscription, labels: Labels) -> None:
+    def __init__(self, say: Translator, state: Subscription, labels: Labels, now: datetime) -> None:
         assert state.cycle is not None
         self._cycle = cycle = state.cycle
         upcoming = {"plan": cycle.change.plan} if cycle.change else {}
-        super().__init__(say, state.model_copy(update=upcoming), labels)
+        super().__init__(say, state.model_copy(update=upcoming), labels, now)
         self._expires_before = renewal_after_expiry(state) if needs_new_card(state) else None
 
     @property

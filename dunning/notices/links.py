@@ -1,11 +1,12 @@
 """Signed, expiring links to one subscription's recovery page."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from hashlib import sha256
 
 from itsdangerous import BadData, URLSafeSerializer
 
+from dunning.clock import Clock
 from dunning.rules.agenda import agenda
 from dunning.rules.state import Subscription
 from dunning.settings import Settings
@@ -33,8 +34,8 @@ def _holder(state: Subscription) -> str:
 
 
 class Links:
-    def __init__(self, secret: str, public_url: str | None) -> None:
-        self.public_url = public_url
+    def __init__(self, secret: str, public_url: str | None, clock: Clock) -> None:
+        self.public_url, self._clock = public_url, clock
         self._signer = URLSafeSerializer(
             secret, "recovery", signer_kwargs={"digest_method": sha256}
         )
@@ -46,20 +47,20 @@ class Links:
     def url(self, state: Subscription, until: datetime | None = None) -> str | None:
         if not self.public_url:
             return None
-        last = max([datetime.now(UTC), *(upcoming.at for upcoming in agenda(state))])
+        last = max([self._clock.now(), *(upcoming.at for upcoming in agenda(state))])
         return f"{self.public_url}/recover/{self.token(state, until or last + OUTLASTS)}"
 
     def brief_url(self, state: Subscription) -> str | None:
         """For another site, which gets a link that lasts a day or two, and not the customer's."""
-        return self.url(state, datetime.now(UTC) + timedelta(days=1))
+        return self.url(state, self._clock.now() + timedelta(days=1))
 
     def read(self, token: str) -> Claim | None:
         try:
             subscription_id, holder, day = self._signer.loads(token)
         except BadData:
             return None
-        return Claim(subscription_id, holder, datetime.now(UTC).timestamp() > day * _DAY)
+        return Claim(subscription_id, holder, self._clock.now().timestamp() > day * _DAY)
 
 
 async def load_links(settings: Settings, database: Database) -> Links:
-    return Links(await reads.secret(database, "links"), settings.public_url)
+    return Links(await reads.secret(database, "links"), settings.public_url, database.clock)

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
+from dunning.clock import real_time
 from dunning.rules import inputs
 from dunning.rules.agenda import next_wake
 from dunning.rules.calendar import REMINDER_BEFORE, Calendar
@@ -25,7 +26,7 @@ def _after(
     days: int, policy: str, code: str, kind: str = "card", *, backup: bool = False
 ) -> Subscription:
     """The state some days into an episode in which only a backup is not declined."""
-    start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(days=days)
+    start = real_time().replace(minute=0, second=0, microsecond=0) - timedelta(days=days)
     failure = inputs.RenewalFailed(
         invoice_id="in_sample",
         customer_id="cus_sample",
@@ -50,7 +51,7 @@ def _after(
 
 
 def _renewing(*, expiring: bool = False) -> Subscription:
-    now = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
+    now = real_time().replace(minute=0, second=0, microsecond=0)
     terms = inputs.Registered(
         customer_id="cus_sample",
         amount=29000,
@@ -84,7 +85,7 @@ def samples() -> dict[str, tuple[Notice, Subscription]]:
         "final_warning": ("final_warning", _after(11, "two_weeks", "do_not_honor")),
         "ended-unpaid": ("ended", _after(7, "one_week", "do_not_honor")),
         "ended-canceled": ("ended", _after(21, "three_weeks", "do_not_honor")),
-        "recovered": ("recovered", advance(failed, [paid], datetime.now(UTC)).state),
+        "recovered": ("recovered", advance(failed, [paid], real_time()).state),
         "recovered-backup": ("recovered", _after(0, "four_weeks", "expired_card", backup=True)),
         "renewal": ("renewal", _renewing()),
         "card_expiring": ("card_expiring", _renewing(expiring=True)),

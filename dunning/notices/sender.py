@@ -1,7 +1,7 @@
 """Sending a subscription's waiting notice, if it is still true."""
 
 import logging
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from email.errors import MessageError
 from email.message import EmailMessage
 
@@ -88,7 +88,7 @@ class MailSender:
         except BadAddressError as error:
             return "refused", f"was not sent: {error}"
         reached = [each for each in recipients if each not in refused]
-        about = {"number": notice.number, "kind": notice.kind, "at": datetime.now(UTC)}
+        about = {"number": notice.number, "kind": notice.kind, "at": self._database.clock.now()}
         kept = SentMail(**about, recipients=reached, **vars(mail))
         await mails.keep(self._database, state.id, kept)
         if first not in reached:

@@ -36,7 +36,7 @@ async def claim_turn(database: Database) -> tuple[Told, datetime] | None:
     async with database.connection() as db:
         row = await db.fetchrow(
             "UPDATE dunning_alerts SET check_at = now() + $1 WHERE check_at <= now()"
-            " RETURNING told, now()",
+            " RETURNING told, dunning_now() AS now",
             _TURN,
         )
     return (Told.model_validate_json(row["told"]), row["now"]) if row else None

@@ -13,7 +13,7 @@ method_id AS payment_method_id, reference, trigger = 'authentication' AS on_sess
 async def find(database: Database, attempt_id: str) -> tuple[Charge, Answer | None] | None:
     async with database.connection() as db:
         row = await db.fetchrow(
-            f"SELECT {CHARGE}, answer, acknowledged, now() - first_sent_at AS age"  # noqa: S608
+            f"SELECT {CHARGE}, answer, acknowledged, dunning_now() - first_sent_at AS age"  # noqa: S608
             " FROM attempts WHERE id = $1",
             attempt_id,
         )
@@ -30,7 +30,10 @@ async def before(database: Database, charge: Charge) -> Charge | None:
         row = await db.fetchrow(
             f"SELECT {CHARGE}, status FROM attempts"  # noqa: S608 - a constant
             " WHERE invoice_id = $1 AND id <> $2 AND reference IS NOT NULL"
-            " ORDER BY first_sent_at DESC NULLS LAST LIMIT 1",
+            # On the test clock, several can have been sent in one instant.
+            " ORDER BY first_sent_at DESC NULLS LAST, (SELECT min(id) FROM timeline AS t"
+            " WHERE (t.subscription_id, t.attempt_id) = (attempts.subscription_id, attempts.id))"
+            " DESC LIMIT 1",
             charge.invoice_id,
             charge.attempt_id,
         )
@@ -43,7 +46,8 @@ async def answered_lately(database: Database) -> str | None:
         found: str | None = await db.fetchval(
             """
             SELECT id FROM attempts
-            WHERE status IN ('succeeded', 'declined') AND last_sent_at > now() - interval '12 hours'
+            WHERE status IN ('succeeded', 'declined')
+                AND last_sent_at > dunning_now() - interval '12 hours'
             ORDER BY last_sent_at DESC LIMIT 1
             """
         )

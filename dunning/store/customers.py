@@ -188,7 +188,8 @@ async def erase(intake: Intake, customer_id: str) -> None:
                  mail AS (DELETE FROM dunning_mails WHERE subscription_id = $1),
                  invoice AS (UPDATE invoices SET action_url = NULL WHERE subscription_id = $1)
             INSERT INTO timeline (subscription_id, at, kind, value, why, actor, reason)
-            VALUES ($1, now(), 'lever', 'erase', 'The customer''s details were erased.', $2, $3)
+            VALUES ($1, dunning_now(), 'lever', 'erase', 'The customer''s details were erased.',
+                    $2, $3)
             """,
             subscription_id,
             intake.origin.actor,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import asyncpg
 
+from dunning.clock import Clock, TestClock
 from dunning.errors import SetupError
 from dunning.store.address import BAD_URL, Address, read_address
 
@@ -50,7 +51,7 @@ def _cause(error: Exception) -> str:
 
 class Database:
     def __init__(self, pool: "asyncpg.Pool[asyncpg.Record]", address: Address) -> None:
-        self._pool, self.address = pool, address
+        self._pool, self.address, self.clock = pool, address, Clock()
 
     @asynccontextmanager
     async def connection(self) -> AsyncIterator[Connection]:
@@ -64,6 +65,12 @@ class Database:
                     raise
         except _AWAY as error:
             raise UnavailableError(_cause(error)) from error
+
+    async def read_clock(self) -> None:
+        """A database that belongs to a test clock brings its time to whoever opens it."""
+        async with self.connection() as db:
+            if await db.fetchval("SELECT to_regclass('dunning_test_clock') IS NOT NULL"):
+                self.clock = TestClock(await db.fetchval("SELECT dunning_now()"))
 
     async def require_writable(self) -> None:
         async with self.connection() as connection:
@@ -136,7 +143,12 @@ async def open_database(
         **arguments,
     )
     try:
-        yield Database(pool, address)
+        database = Database(pool, address)
+        try:
+            await database.read_clock()
+        except UnavailableError as error:
+            raise SetupError(f"cannot use Postgres at DUNNING_DATABASE_URL: {error}") from None
+        yield database
     finally:
         pool.terminate()
 

@@ -21,7 +21,7 @@ _WAKE_SECONDS = 600
 # has followed says nothing of how long today's has lasted.
 TROUBLES = """
 SELECT lane, error, coalesce(not_before = 'infinity', false) AS gone, waiting,
-       now() - greatest(d.failing_since, oldest) AS failing_for
+       dunning_now() - greatest(d.failing_since, oldest) AS failing_for
 FROM dunning_destinations AS d, LATERAL (
     SELECT count(*) AS waiting, min(failing_since) AS oldest FROM deliveries
     WHERE lane = d.lane AND sent < wanted) AS backlog
@@ -72,13 +72,13 @@ async def note_failure(
                     WHEN address = $4 OR $2::text > '' AND NOT EXISTS (
                         SELECT FROM deliveries AS own WHERE subscription_id = $5 AND lane = $1
                             AND own.failing_since < recovered_at)
-                    THEN now() END),
+                    THEN dunning_now() END),
                 error = coalesce($2, error),
                 -- During a deploy, an old worker may still be calling the old address.
                 not_before = CASE WHEN address = $4 THEN 'infinity'
-                    ELSE greatest(not_before, now() + $3) END
+                    ELSE greatest(not_before, dunning_now() + $3) END
             WHERE lane = $1
-            RETURNING now(), failing_since, recovered_at,
+            RETURNING dunning_now(), failing_since, recovered_at,
                 not_before = 'infinity', nullif(not_before, 'infinity')
             """,
             destination,
@@ -91,7 +91,7 @@ async def note_failure(
         [(since, refusals, flagged)] = await db.fetch(
             """
             UPDATE deliveries SET
-                failing_since = coalesce(failing_since, now()), refusals = refusals + $3
+                failing_since = coalesce(failing_since, dunning_now()), refusals = refusals + $3
             WHERE subscription_id = $1 AND lane = $2
             RETURNING failing_since, refusals, EXISTS (
                 SELECT FROM timeline
@@ -104,7 +104,7 @@ async def note_failure(
         # Spread out, so that all who waited for a receiver do not come back in the same instant.
         gap = max(gap, least_gap, (asked_until or now) - now) * uniform(1, 1.1)  # noqa: S311
         await db.execute(
-            "UPDATE deliveries SET retry_at = coalesce(now() + $3, 'infinity')"
+            "UPDATE deliveries SET retry_at = coalesce(dunning_now() + $3, 'infinity')"
             " WHERE subscription_id = $1 AND lane = $2",
             *key,
             None if gone else gap,
@@ -140,7 +140,7 @@ async def _flag(db: Connection, key: tuple[str, str], kind: FlagKind, why: str) 
     await db.execute(
         """
         WITH old AS (
-            UPDATE timeline SET resolved_at = coalesce(resolved_at, now())
+            UPDATE timeline SET resolved_at = coalesce(resolved_at, dunning_now())
             WHERE subscription_id = $1 AND id = (
                 SELECT flag_id FROM deliveries WHERE subscription_id = $1 AND lane = $2)
         ), event AS (
@@ -149,7 +149,7 @@ async def _flag(db: Connection, key: tuple[str, str], kind: FlagKind, why: str) 
             ORDER BY sequence LIMIT 1
         ), flag AS (
             INSERT INTO timeline (subscription_id, at, kind, value, why, event_id)
-            VALUES ($1, now(), 'flag', $3, $4 || coalesce(
+            VALUES ($1, dunning_now(), 'flag', $3, $4 || coalesce(
                 (SELECT format(' It is %s, of type %s.', id, type) FROM event), ''),
                 (SELECT id FROM event))
             RETURNING id
@@ -173,7 +173,7 @@ async def forget_failures(db: Connection, subscription_id: str, destination: str
     await db.execute(
         """
         WITH flag AS (
-            UPDATE timeline SET resolved_at = coalesce(resolved_at, now())
+            UPDATE timeline SET resolved_at = coalesce(resolved_at, dunning_now())
             WHERE subscription_id = $1 AND id = (
                 SELECT flag_id FROM deliveries WHERE subscription_id = $1 AND lane = $2))
         UPDATE deliveries SET failing_since = NULL, refusals = 0, flag_id = NULL
@@ -189,8 +189,8 @@ async def note_success(database: Database, destination: str) -> None:
     async with database.transaction() as db:
         row = await db.fetchrow(
             """
-            SELECT failing_since, now() FROM dunning_destinations WHERE lane = $1
-                AND failing_since IS NOT NULL AND coalesce(not_before < now(), true)
+            SELECT failing_since, dunning_now() AS now FROM dunning_destinations WHERE lane = $1
+                AND failing_since IS NOT NULL AND coalesce(not_before < dunning_now(), true)
             FOR NO KEY UPDATE
             """,
             destination,
@@ -198,7 +198,7 @@ async def note_success(database: Database, destination: str) -> None:
         if row is None:
             return
         await db.execute(
-            "UPDATE dunning_destinations SET failing_since = NULL, recovered_at = now()"
+            "UPDATE dunning_destinations SET failing_since = NULL, recovered_at = dunning_now()"
             " WHERE lane = $1",
             destination,
         )
@@ -231,7 +231,7 @@ async def reopen(db: Connection, destinations: list[str]) -> None:
     )
     await db.execute(
         """
-        UPDATE timeline AS t SET resolved_at = now() FROM deliveries AS d
+        UPDATE timeline AS t SET resolved_at = dunning_now() FROM deliveries AS d
         WHERE kind = 'flag' AND value = 'receiver_gone' AND resolved_at IS NULL
             AND (d.subscription_id, d.flag_id) = (t.subscription_id, t.id) AND lane = ANY ($1)
         """,
@@ -250,14 +250,14 @@ async def wake(
     With `outage_since`, one that was refused before the outage began is left to its own pace.
     """
     waits = """
-        lane = ANY ($1) AND sent < wanted AND retry_at > now()
+        lane = ANY ($1) AND sent < wanted AND retry_at > dunning_now()
         AND subscription_id = coalesce($2, subscription_id)
         AND (flag_id IS NULL OR coalesce(failing_since >= $3, true))
     """
     await db.execute(
         f"""
         WITH checked AS (
-            UPDATE subscriptions SET check_at = now(), checks = 0 WHERE id = ANY (ARRAY(
+            UPDATE subscriptions SET check_at = dunning_now(), checks = 0 WHERE id = ANY (ARRAY(
                 SELECT id FROM subscriptions
                 WHERE id IN (SELECT subscription_id FROM deliveries WHERE {waits})
                 ORDER BY id FOR NO KEY UPDATE))

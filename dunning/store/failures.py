@@ -123,7 +123,8 @@ WITH given AS (
 ), created AS (
     INSERT INTO subscriptions
         (id, state, customer_id, pending_inputs, check_at, description, method_labels)
-    SELECT id, seeded($2::jsonb || jsonb_build_object('id', id)), customer_id, 1, now() + $3,
+    SELECT id, seeded($2::jsonb || jsonb_build_object('id', id)), customer_id, 1,
+        dunning_now() + $3,
         description, labels::jsonb
     FROM given ORDER BY id ON CONFLICT DO NOTHING RETURNING id
 ), new AS (

@@ -1,7 +1,7 @@
 """What reporting some failures would do, worked out without doing it."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 
 from dunning.errors import RejectedError
 from dunning.rules.catalogue import Policies
@@ -42,6 +42,7 @@ async def forecast(
             owners,
             states,
             mails and bool(each.customer.email or known[each.customer.id].email),
+            database.clock.now(),
         )
         for each in failures
     ]
@@ -53,8 +54,9 @@ def _one(
     owners: dict[str, str | None],
     states: dict[str, Subscription],
     can_be_mailed: bool,
+    now: datetime,
 ) -> Forecast:
-    id_, now = failure.subscription_id, datetime.now(UTC)
+    id_ = failure.subscription_id
     if (owner := owners.get(failure.invoice_id)) and owner != id_:
         return Forecast(outcome="refused", why=f"the invoice belongs to subscription {owner}")
     if failure.invoice_id in owners:

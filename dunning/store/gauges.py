@@ -30,14 +30,14 @@ _GAUGES: dict[str, tuple[str, str | None, str]] = {
     "inbox_age_seconds": (
         "How long the oldest of them has waited.",
         None,
-        "SELECT date_part('epoch', now() - min(accepted_at)) FROM inputs"
+        "SELECT date_part('epoch', dunning_now() - min(accepted_at)) FROM inputs"
         " WHERE applied_at IS NULL AND subscription_id IS NOT NULL",
     ),
     "attempts_unsettled": (
         "Charges sent over a minute ago that are still open.",
         "state",
         "SELECT CASE WHEN acknowledged THEN 'pending' ELSE 'unknown' END, count(*) FROM attempts"
-        " WHERE status = 'open' AND first_sent_at < now() - interval '1 minute' GROUP BY 1",
+        " WHERE status = 'open' AND first_sent_at < dunning_now() - interval '1 minute' GROUP BY 1",
     ),
     "episodes": (
         "Episodes by outcome.",
@@ -62,7 +62,7 @@ _GAUGES: dict[str, tuple[str, str | None, str]] = {
     "stripe_events_age_seconds": (
         "How long the oldest unread event from Stripe has waited.",
         None,
-        "SELECT date_part('epoch', now() - min(received_at)) FROM stripe_events"
+        "SELECT date_part('epoch', dunning_now() - min(received_at)) FROM stripe_events"
         " WHERE check_at IS NOT NULL",
     ),
     "timer_overdue_seconds": (

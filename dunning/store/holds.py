@@ -32,7 +32,7 @@ async def release(intake: Intake) -> None:
     """Tell each subscription that was held. The relay signals them, a few at a time."""
     db, origin = intake.db, intake.origin
     if not await db.fetchval(
-        "UPDATE holds SET released_at = now(), released_by = $1 WHERE released_at IS NULL"
+        "UPDATE holds SET released_at = dunning_now(), released_by = $1 WHERE released_at IS NULL"
         " RETURNING true",
         origin.actor,
     ):
@@ -42,7 +42,8 @@ async def release(intake: Intake) -> None:
         """
         WITH released AS (
             UPDATE subscriptions SET
-                held = false, pending_inputs = pending_inputs + 1, check_at = now(), checks = 0
+                held = false, pending_inputs = pending_inputs + 1,
+                check_at = dunning_now(), checks = 0
             WHERE id = ANY (ARRAY(
                 SELECT id FROM subscriptions WHERE held ORDER BY id FOR NO KEY UPDATE))
             RETURNING id
@@ -67,7 +68,7 @@ async def tell(db: Connection, subscription_id: str) -> bool:
         ), marked AS (
             UPDATE subscriptions SET
                 held = true, pending_inputs = pending_inputs + 1,
-                check_at = least(check_at, now() + $3)
+                check_at = least(check_at, dunning_now() + $3)
             WHERE id = $1 AND EXISTS (SELECT FROM hold)
                 -- A worker of 0.2.0 writes the state back without the hold.
                 AND (NOT held OR pending_inputs = 0 AND NOT state @> '{"on_hold": true}')

@@ -44,7 +44,7 @@ async def store(
             ON CONFLICT (once) DO NOTHING RETURNING id
         ), counted AS (
             UPDATE subscriptions SET
-                pending_inputs = pending_inputs + 1, check_at = least(check_at, now() + $5)
+                pending_inputs = pending_inputs + 1, check_at = least(check_at, dunning_now() + $5)
             WHERE id = $1 AND EXISTS (SELECT FROM new)
         )
         SELECT id FROM new
@@ -75,7 +75,7 @@ async def adopt_early_reports(db: Connection, subscription_id: str, invoice_id: 
         )
         UPDATE subscriptions SET
             pending_inputs = pending_inputs + (SELECT count(*) FROM early),
-            check_at = least(check_at, now() + $3)
+            check_at = least(check_at, dunning_now() + $3)
         WHERE id = $1 AND EXISTS (SELECT FROM early) RETURNING true
         """,
         subscription_id,

@@ -5,7 +5,7 @@ Locks are taken in one order: idempotency key, invoice, customer, subscription.
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from dunning.errors import BusyError, ConflictError, InvalidError, NotFoundError
 from dunning.rules import inputs
@@ -51,9 +51,8 @@ def not_after(field: str, at: datetime | None, now: datetime, margin: timedelta)
 class Intake:
     """One transaction's inputs. Once it commits, `signals` are to be sent to the workflows."""
 
-    def __init__(self, db: Connection, origin: inbox.Origin) -> None:
-        self.db, self.origin = db, origin
-        self.now = datetime.now(UTC)
+    def __init__(self, db: Connection, origin: inbox.Origin, now: datetime) -> None:
+        self.db, self.origin, self.now = db, origin, now
         self.duplicate = self.ignored = False
         self.why: str | None = None
         self.signals: list[Signal] = []
@@ -157,9 +156,10 @@ class Intake:
         waiting = await snapshots.lock(self.db, subscription_id)
         too_soon = await self.db.fetchval(
             """
-            SELECT count(*) >= $2 OR coalesce(max(accepted_at) > now() - $3::interval, false)
+            SELECT count(*) >= $2
+                OR coalesce(max(accepted_at) > dunning_now() - $3::interval, false)
             FROM inputs WHERE subscription_id = $1 AND command->>'type' = 'link_requested'
-                AND accepted_at > now() - interval '1 day'
+                AND accepted_at > dunning_now() - interval '1 day'
             """,
             subscription_id,
             LINKS_A_DAY,
@@ -253,4 +253,4 @@ async def open_intake(
     database: Database, origin: inbox.Origin = inbox.API
 ) -> AsyncIterator[Intake]:
     async with database.transaction() as db:
-        yield Intake(db, origin)
+        yield Intake(db, origin, database.clock.now())

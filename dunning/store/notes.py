@@ -11,7 +11,7 @@ async def add(intake: Intake, subscription_id: str, text: str) -> None:
     # The text goes where reasons do, which erasing a customer clears.
     if not await intake.db.fetchval(
         "INSERT INTO timeline (subscription_id, at, kind, why, actor, reason)"  # noqa: S608
-        f" SELECT id, now(), 'note', 'A note was left.', $2, $3 FROM subscriptions"
+        f" SELECT id, dunning_now(), 'note', 'A note was left.', $2, $3 FROM subscriptions"
         f" WHERE id = $1 AND {KNOWN} RETURNING true",
         subscription_id,
         intake.origin.actor,

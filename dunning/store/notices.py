@@ -84,7 +84,7 @@ WITH closed AS (
     WHERE subscription_id = $1 AND number = $2 AND outcome IS NULL RETURNING episode
 ), line AS (
     INSERT INTO timeline (subscription_id, at, kind, value, why)
-    SELECT $1, now(), 'mail', $3, $4 FROM closed
+    SELECT $1, dunning_now(), 'mail', $3, $4 FROM closed
 )
 SELECT $3 IS NOT DISTINCT FROM (
     SELECT outcome FROM notices

@@ -77,7 +77,8 @@ async def send_from(
             WHERE subscription_id = $1 AND deliveries.lane = $2 AND d.lane = $2
                 AND coalesce(leased_until < now(), true) AND NOT (handed_over AND $4)
             RETURNING sent, wanted, leased_until, deliveries.failing_since IS NOT NULL AS failed,
-                d.failing_since IS NOT NULL AS outage, d.not_before > now() AS asked_to_wait,
+                d.failing_since IS NOT NULL AS outage,
+                d.not_before > dunning_now() AS asked_to_wait,
                 (SELECT version FROM subscriptions WHERE id = $1)
             """,
             *key,
@@ -186,7 +187,7 @@ async def note_outcome(
     async with database.connection() as db:
         await db.execute(
             "INSERT INTO timeline (subscription_id, at, kind, value, why)"
-            " VALUES ($1, now(), $2, $3, $4)",
+            " VALUES ($1, dunning_now(), $2, $3, $4)",
             subscription_id,
             kind,
             value,
@@ -202,7 +203,7 @@ async def flag_once(database: Database, subscription_id: str, kind: FlagKind, wh
         await db.execute(
             """
             INSERT INTO timeline (subscription_id, at, kind, value, why)
-            SELECT $1, now(), 'flag', $2, $3 WHERE NOT EXISTS (
+            SELECT $1, dunning_now(), 'flag', $2, $3 WHERE NOT EXISTS (
                 SELECT FROM timeline WHERE subscription_id = $1 AND kind = 'flag' AND why = $3)
             """,
             subscription_id,

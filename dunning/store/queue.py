@@ -45,7 +45,7 @@ async def waiting(database: Database, limit: int) -> Queue:
         # An import without addresses makes thousands of flags, which must not bury a refund.
         rows = await db.fetch(
             f"SELECT * FROM ({ITEMS}) AS items"  # noqa: S608 - constants
-            f" ORDER BY flag_id IS NOT NULL, kind IN {_UNREACHED}, at LIMIT $1",
+            f" ORDER BY flag_id IS NOT NULL, kind IN {_UNREACHED}, at, line LIMIT $1",
             limit + 1,
         )
     return Queue(data=[QueueItem(**row) for row in rows[:limit]], has_more=len(rows) > limit)
@@ -63,11 +63,12 @@ async def resolve(intake: Intake, flag_id: int) -> None:
     resolved = await intake.db.fetchval(
         """
         WITH flag AS (
-            UPDATE timeline SET resolved_at = now()
+            UPDATE timeline SET resolved_at = dunning_now()
             WHERE id = $1 AND kind = 'flag' AND resolved_at IS NULL RETURNING *
         )
         INSERT INTO timeline (subscription_id, at, kind, value, why, invoice_id, actor, reason)
-        SELECT subscription_id, now(), 'resolved', value, 'Dealt with: ' || why, invoice_id, $2, $3
+        SELECT subscription_id, dunning_now(), 'resolved', value, 'Dealt with: ' || why,
+            invoice_id, $2, $3
         FROM flag RETURNING subscription_id
         """,
         flag_id,
@@ -84,7 +85,7 @@ async def close_cleared_flags(database: Database) -> None:
     """So that reading the queue does not get slower with every flag that there has ever been."""
     async with database.connection() as db:
         await db.execute(
-            "UPDATE timeline AS old SET resolved_at = now()"  # noqa: S608 - a constant
+            "UPDATE timeline AS old SET resolved_at = dunning_now()"  # noqa: S608 - a constant
             " WHERE kind = 'flag' AND resolved_at IS NULL AND value <> 'unknown_attempt'"
             f" AND NOT EXISTS (SELECT FROM ({WAITING_FLAGS}) AS flags WHERE id = old.id)",
             timeout=600,

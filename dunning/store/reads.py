@@ -1,7 +1,6 @@
 """What the API reads."""
 
 import asyncio
-from datetime import UTC, datetime
 
 from dunning.errors import InvalidError, NotFoundError
 from dunning.rules.machine import advance
@@ -44,7 +43,7 @@ async def subscription(database: Database, subscription_id: str) -> Subscription
     async with database.connection() as db:
         snapshot = await snapshots.read_existing(db, subscription_id)
     state = snapshot.state.model_copy(update={"on_hold": snapshot.on_hold})
-    return advance(state, snapshot.inputs, datetime.now(UTC)).state if snapshot.inputs else state
+    return advance(state, snapshot.inputs, database.clock.now()).state if snapshot.inputs else state
 
 
 async def subscriptions(
@@ -73,7 +72,7 @@ async def invoice(database: Database, invoice_id: str) -> Invoice:
     async with database.connection() as db:
         owner = await invoices.owner_of(db, invoice_id)
         snapshot = await snapshots.read_existing(db, owner, None, invoice_id) if owner else None
-    found = snapshot and snapshot.informed(datetime.now(UTC)).invoice(invoice_id)
+    found = snapshot and snapshot.informed(database.clock.now()).invoice(invoice_id)
     if not (owner and found):
         raise NotFoundError(f"no invoice {invoice_id} is known")
     return Invoice(

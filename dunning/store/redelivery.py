@@ -18,7 +18,8 @@ async def redeliver(intake: Intake, to: Destination | None, subscription_id: str
         if await db.fetchval(
             """
             SELECT true FROM dunning_destinations JOIN deliveries USING (lane)
-            WHERE subscription_id = $2 AND lane = ANY ($1) AND sent < wanted AND not_before > now()
+            WHERE subscription_id = $2 AND lane = ANY ($1) AND sent < wanted
+                AND not_before > dunning_now()
             """,
             chosen,
             subscription_id,
@@ -70,7 +71,7 @@ async def skip_event(intake: Intake, event_id: str) -> None:
             UPDATE deliveries SET sent = $2, handed_over = $2 < wanted
             WHERE subscription_id = $1 AND lane = 'events')
         INSERT INTO timeline (subscription_id, at, kind, value, why, event_id, actor, reason)
-        VALUES ($1, now(), 'lever', 'skip', $3, $4, $5, $6)
+        VALUES ($1, dunning_now(), 'lever', 'skip', $3, $4, $5, $6)
         """,
         subscription_id,
         event["sequence"],

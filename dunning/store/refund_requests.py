@@ -1,6 +1,6 @@
 """Judging an operator's request for a refund, and writing it down before anything is sent."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from hashlib import sha256
 
 import asyncpg
@@ -43,7 +43,9 @@ async def _charge_of(db: Connection, invoice: Invoice, named: str | None) -> asy
     )
 
 
-async def plan(db: Connection, flag_id: int, amount: int | None, *, billing: bool) -> Refund | None:
+async def plan(
+    db: Connection, flag_id: int, amount: int | None, now: datetime, *, billing: bool
+) -> Refund | None:
     """None if the flag has its refund. With `billing`, the gateway finds an invoice's payment."""
     flag = await _flag(db, flag_id)
     if flag["status"]:
@@ -51,7 +53,7 @@ async def plan(db: Connection, flag_id: int, amount: int | None, *, billing: boo
     if flag["resolved_at"]:
         raise ConflictError("the flag is resolved, so the money may have been refunded by hand")
     snapshot = await snapshots.read_existing(db, flag["subscription_id"], None, flag["invoice_id"])
-    state = snapshot.informed(datetime.now(UTC))
+    state = snapshot.informed(now)
     if state.on_hold:
         raise ConflictError("the service is on hold, and moves no money until it is released")
     invoice = state.invoice(flag["invoice_id"] or "")
@@ -97,7 +99,7 @@ async def accept(intake: Intake, flag_id: int, amount: int | None, *, billing: b
     db = intake.db
     subscription_id = (await _flag(db, flag_id))["subscription_id"]
     await snapshots.lock(db, subscription_id)
-    refund = await plan(db, flag_id, amount, billing=billing)
+    refund = await plan(db, flag_id, amount, intake.now, billing=billing)
     if refund is None:
         intake.repeat("this money has been refunded, or its refund is under way")
         return
@@ -111,7 +113,7 @@ async def accept(intake: Intake, flag_id: int, amount: int | None, *, billing: b
             VALUES ($1, $2, $3, $4, $5, $6, $7))
         INSERT INTO timeline (subscription_id, at, kind, value, why, invoice_id, attempt_id,
             amount, currency, actor, reason)
-        VALUES ($3, now(), 'refund', 'asked', $8, $4, $5, $6, $7, $9, $10)
+        VALUES ($3, dunning_now(), 'refund', 'asked', $8, $4, $5, $6, $7, $9, $10)
         """,
         refund.refund_id,
         flag_id,

@@ -1,6 +1,6 @@
 """A refund on its way: the last check before sending, the wait, and the answer."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from dunning.rules.answers import PATIENCE
 from dunning.rules.fields import Frozen
@@ -28,7 +28,7 @@ async def find(db: Connection, refund_id: str) -> Standing | None:
         """
         SELECT r.id AS refund_id, attempt_id, a.reference, r.invoice_id, r.subscription_id,
             coalesce(a.customer_id, s.customer_id) AS customer_id, r.amount, r.currency, r.status,
-            r.acknowledged, now() - r.last_sent_at AS idle, r.last_sent_at
+            r.acknowledged, dunning_now() - r.last_sent_at AS idle, r.last_sent_at
         FROM dunning_refunds AS r JOIN subscriptions AS s ON s.id = r.subscription_id
         LEFT JOIN attempts AS a ON a.id = attempt_id WHERE r.id = $1
         """,
@@ -62,7 +62,7 @@ async def mark_sent(database: Database, standing: Standing, duration: timedelta)
     """False if it has been closed or sent since it was looked up, as by a worker that stalled."""
     async with database.connection() as db:
         marked = await db.fetchval(
-            "UPDATE dunning_refunds SET last_sent_at = now(), leased_until = now() + $2"
+            "UPDATE dunning_refunds SET last_sent_at = dunning_now(), leased_until = now() + $2"
             " WHERE id = $1 AND status = 'open' AND last_sent_at IS NOT DISTINCT FROM $3"
             " RETURNING true",
             standing.refund.refund_id,
@@ -84,7 +84,7 @@ async def wait(database: Database, refund_id: str, detail: str, *, pending: bool
         if row is None or row["late_flag_id"]:
             return
         patience = PATIENCE["pending" if row["acknowledged"] else "unknown"]
-        if row["asked_at"] + patience > datetime.now(UTC):
+        if row["asked_at"] + patience > database.clock.now():
             return
         why = f"The gateway has not settled the refund {refund_id} in {spell(patience)}"
         await db.execute(
@@ -92,8 +92,8 @@ async def wait(database: Database, refund_id: str, detail: str, *, pending: bool
             WITH flag AS (
                 INSERT INTO timeline
                     (subscription_id, at, kind, value, why, invoice_id, amount, currency)
-                SELECT subscription_id, now(), 'flag', 'unknown_refund', $2, invoice_id, amount,
-                    currency
+                SELECT subscription_id, dunning_now(), 'flag', 'unknown_refund', $2,
+                    invoice_id, amount, currency
                 FROM dunning_refunds WHERE id = $1 RETURNING id)
             UPDATE dunning_refunds SET late_flag_id = (SELECT id FROM flag) WHERE id = $1
             """,
@@ -117,7 +117,7 @@ async def close(
                 AND ($2 = 'succeeded' OR last_sent_at IS NOT DISTINCT FROM $4)
             RETURNING flag_id, late_flag_id
         ), resolved AS (
-            UPDATE timeline SET resolved_at = now() FROM closed
+            UPDATE timeline SET resolved_at = dunning_now() FROM closed
             WHERE kind = 'flag' AND resolved_at IS NULL
                 AND id IN (late_flag_id, CASE WHEN $2 = 'succeeded' THEN flag_id END))
         SELECT true FROM closed
@@ -135,7 +135,7 @@ async def close(
         await db.execute(
             """
             INSERT INTO timeline (subscription_id, at, kind, value, why, invoice_id, actor, reason)
-            VALUES ($1, now(), 'refund', 'failed', $2, $3, $4, $5)
+            VALUES ($1, dunning_now(), 'refund', 'failed', $2, $3, $4, $5)
             """,
             refund.subscription_id,
             f"The refund of {money(refund.amount, refund.currency)} was not made: {detail}.",
@@ -150,10 +150,10 @@ async def claim_overdue(database: Database, limit: int) -> list[str]:
     async with database.connection() as db:
         rows = await db.fetch(
             """
-            UPDATE dunning_refunds SET check_at = now() + interval '5 seconds'
-                + least((now() - asked_at) / 2, interval '1 hour')
+            UPDATE dunning_refunds SET check_at = dunning_now() + interval '5 seconds'
+                + least((dunning_now() - asked_at) / 2, interval '1 hour')
             WHERE id = ANY (ARRAY(
-                SELECT id FROM dunning_refunds WHERE check_at <= now()
+                SELECT id FROM dunning_refunds WHERE check_at <= dunning_now()
                 ORDER BY check_at LIMIT $1 FOR UPDATE SKIP LOCKED))
             RETURNING id
             """,

@@ -14,8 +14,8 @@ _TIMER = """
 CASE WHEN state->'attempt'->>'phase' IN ('unknown', 'pending') THEN timer_at ELSE wake_at END
 """
 OLDEST_OVERDUE = f"""
-SELECT id, date_part('epoch', now() - {_TIMER}) AS seconds FROM subscriptions
-WHERE wake_at < now() AND {_TIMER} < now() ORDER BY seconds DESC LIMIT 1
+SELECT id, date_part('epoch', dunning_now() - {_TIMER}) AS seconds FROM subscriptions
+WHERE wake_at < dunning_now() AND {_TIMER} < dunning_now() ORDER BY seconds DESC LIMIT 1
 """  # noqa: S608 - a constant
 
 
@@ -30,23 +30,23 @@ async def claim_overdue(
         rows = await db.fetch(
             f"""
             WITH due AS MATERIALIZED (
-                SELECT id, {_TIMER} <= now() AS overdue,
-                  pending_inputs > 0 OR wake_at <= now() OR EXISTS (
+                SELECT id, {_TIMER} <= dunning_now() AS overdue,
+                  pending_inputs > 0 OR wake_at <= dunning_now() OR EXISTS (
                     SELECT FROM deliveries
                     WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1)
                         AND NOT (held AND lane IN ('mail', 'notices'))
-                        AND coalesce(retry_at < now(), true)
+                        AND coalesce(retry_at < dunning_now(), true)
                     OFFSET 0) AS waiting, -- Without the offset, Postgres hashes the whole table.
                   (SELECT min(retry_at) FROM deliveries
                    WHERE subscription_id = s.id AND sent < wanted
-                       AND retry_at > now() AND isfinite(retry_at)) AS retry_at
-                FROM subscriptions AS s WHERE check_at <= now()
+                       AND retry_at > dunning_now() AND isfinite(retry_at)) AS retry_at
+                FROM subscriptions AS s WHERE check_at <= dunning_now()
                 ORDER BY check_at LIMIT $2 FOR NO KEY UPDATE SKIP LOCKED
             )
             UPDATE subscriptions AS s SET
                 checks = checks + 1,
                 check_at = CASE
-                    WHEN waiting THEN now() + interval '15 seconds' * 2 ^ least(checks, 5)
+                    WHEN waiting THEN dunning_now() + interval '15 seconds' * 2 ^ least(checks, 5)
                     ELSE least(wake_at, retry_at) + interval '60 seconds' END
             FROM due WHERE s.id = due.id RETURNING s.id, waiting, overdue, checks
             """,  # noqa: S608 - a constant
@@ -87,7 +87,7 @@ async def check_soon(database: Database, subscription_ids: Sequence[str]) -> Non
     async with database.connection() as db:
         await db.execute(
             """
-            UPDATE subscriptions SET check_at = now() + interval '1 second', checks = 0
+            UPDATE subscriptions SET check_at = dunning_now() + interval '1 second', checks = 0
             WHERE id = ANY (ARRAY(
                 SELECT id FROM subscriptions WHERE id = ANY ($1) FOR NO KEY UPDATE SKIP LOCKED))
             """,

@@ -37,7 +37,8 @@ SELECT to_char(month, 'YYYY-MM'), currency, count(*), count(*) FILTER (WHERE fin
 FROM (
     SELECT date_trunc('month', past_due_at AT TIME ZONE 'UTC') AS month, currency, outcome, owed,
            collected, {_COUNTS}
-               AND coalesce(finishes_at, past_due_at + interval '21 days') <= now() AS finished
+               AND coalesce(finishes_at, past_due_at + interval '21 days')
+                   <= dunning_now() AS finished
     FROM episodes WHERE {_WITHIN} OFFSET 0) AS each
 GROUP BY month, currency
 """
@@ -48,7 +49,7 @@ WITH firsts AS (
         collected, attempts, past_due_at, ended_at, {_LASTS} AS lasts
     FROM episodes WHERE experiment IS NOT NULL AND {_COUNTS}
     ORDER BY experiment, customer_id, past_due_at)
-SELECT experiment, arm, currency, past_due_at + longest <= now(), count(*),
+SELECT experiment, arm, currency, past_due_at + longest <= dunning_now(), count(*),
        count(*) FILTER (WHERE outcome = 'recovered'), sum(owed), sum(collected), sum(attempts),
        coalesce(date_part('epoch', sum(ended_at - past_due_at)
            FILTER (WHERE outcome = 'recovered')) / 86400, 0)

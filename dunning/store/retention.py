@@ -9,11 +9,12 @@ _BATCH = 5000
 # Unapplied inputs stay, among them reports of an invoice that is not known yet. So do those that
 # nothing else would recognise when they are repeated.
 _OLD = {
-    "inputs": "applied_at < now() - $1::interval AND (once IS NULL OR invoice_id IS NOT NULL)",
-    "idempotency_keys": "created_at < now() - $1::interval",
-    "stripe_events": "check_at IS NULL AND received_at < now() - $1::interval",
-    "dunning_mails": "at < now() - $1::interval",
-    "method_tries": "at < now() - $1::interval",
+    "inputs": "applied_at < dunning_now() - $1::interval"
+    " AND (once IS NULL OR invoice_id IS NOT NULL)",
+    "idempotency_keys": "created_at < dunning_now() - $1::interval",
+    "stripe_events": "check_at IS NULL AND received_at < dunning_now() - $1::interval",
+    "dunning_mails": "at < dunning_now() - $1::interval",
+    "method_tries": "at < dunning_now() - $1::interval",
 }
 
 

@@ -18,7 +18,7 @@ async def add(database: Database, charge: Charge, code: str | None, pending: tim
         first = await db.fetchval(
             """
             INSERT INTO sandbox_charges (attempt_id, invoice_id, amount, decline_code, settles_at)
-            VALUES ($1, $2, $3, $4, now() + $5) ON CONFLICT DO NOTHING RETURNING true
+            VALUES ($1, $2, $3, $4, dunning_now() + $5) ON CONFLICT DO NOTHING RETURNING true
             """,
             charge.attempt_id,
             charge.invoice_id,
@@ -33,7 +33,8 @@ async def find(database: Database, attempt_id: str) -> tuple[str | None, bool] |
     """The decline code, and whether it is still pending."""
     async with database.connection() as db:
         row = await db.fetchrow(
-            "SELECT decline_code, settles_at > now() FROM sandbox_charges WHERE attempt_id = $1",
+            "SELECT decline_code, settles_at > dunning_now() FROM sandbox_charges"
+            " WHERE attempt_id = $1",
             attempt_id,
         )
     return (row[0], row[1]) if row else None

@@ -1,8 +1,9 @@
 """The charge activity's side of an attempt: the last check before sending, and the answer."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
+from dunning.clock import Clock
 from dunning.errors import ConflictError
 from dunning.rules import limits
 from dunning.rules.attempts import why_unwanted
@@ -42,10 +43,10 @@ async def claim(
         WITH leased AS (
             UPDATE attempts SET
                 leased_until = now() + $2,
-                first_sent_at = coalesce(first_sent_at, CASE WHEN $3 THEN now() END),
-                last_sent_at = coalesce(last_sent_at, CASE WHEN $3 THEN now() END)
+                first_sent_at = coalesce(first_sent_at, CASE WHEN $3 THEN dunning_now() END),
+                last_sent_at = coalesce(last_sent_at, CASE WHEN $3 THEN dunning_now() END)
             WHERE id = $1 AND answer IS NULL AND coalesce(leased_until < now(), true)
-            RETURNING now() - first_sent_at AS age, acknowledged
+            RETURNING dunning_now() - first_sent_at AS age, acknowledged
         )
         SELECT {CHARGE}, answer,
                (SELECT age FROM leased),
@@ -63,12 +64,12 @@ async def claim(
 
 
 async def clear_to_send(
-    db: Connection, charge: Charge, lease: timedelta, *, just_sent: bool
+    db: Connection, clock: Clock, charge: Charge, lease: timedelta, *, just_sent: bool
 ) -> Unwanted | None:
     """Mark the attempt as sent, or say why it must not be. Every accepted input counts."""
     for _ in range(_READINGS):
         snapshot = await snapshots.read_existing(db, charge.subscription_id)
-        now = datetime.now(UTC)
+        now = clock.now()
         state = snapshot.informed(now)
         if reason := why_unwanted(state, charge.attempt_id, now, just_sent=just_sent):
             return Unwanted(
@@ -79,8 +80,8 @@ async def clear_to_send(
         if await db.fetchval(
             f"""
             UPDATE attempts SET
-                first_sent_at = coalesce(first_sent_at, now()), last_sent_at = now(),
-                leased_until = now() + $2
+                first_sent_at = coalesce(first_sent_at, dunning_now()),
+                last_sent_at = dunning_now(), leased_until = now() + $2
             WHERE id = $1 AND answer IS NULL AND NOT {snapshots.ON_HOLD} AND EXISTS (
                 SELECT FROM subscriptions
                 WHERE id = attempts.subscription_id AND version = $3 AND pending_inputs = $4)
@@ -112,7 +113,7 @@ async def leave_open(database: Database, attempt_id: str, settle: timedelta) -> 
     async with database.connection() as db:
         old = await db.fetchval(
             "UPDATE attempts SET leased_until = NULL WHERE id = $1"
-            " RETURNING last_sent_at < now() - $2::interval",
+            " RETURNING last_sent_at < dunning_now() - $2::interval",
             attempt_id,
             settle,
         )
@@ -128,8 +129,8 @@ async def close_by_hand(
     """
     row = await db.fetchrow(
         """
-        SELECT answer IS NOT NULL AS answered, now(), last_sent_at + greatest(
-            $3::interval, CASE WHEN leased_until = last_sent_at + $2 THEN $2::interval END) AS until
+        SELECT answer IS NOT NULL AS answered, dunning_now() AS now, last_sent_at + greatest(
+            $3::interval, CASE WHEN leased_until > now() THEN $2::interval END) AS until
         FROM attempts WHERE id = $1 FOR NO KEY UPDATE
         """,
         answer.attempt_id,
@@ -180,7 +181,8 @@ async def withdraw(database: Database, answer: Answer, settle: timedelta) -> Ans
         stored = await db.fetchval(
             """
             UPDATE attempts SET leased_until = NULL, answer = coalesce(answer, CASE
-                WHEN last_sent_at IS NULL OR last_sent_at < now() - $3::interval THEN $2::jsonb END)
+                WHEN last_sent_at IS NULL OR last_sent_at < dunning_now() - $3::interval
+                THEN $2::jsonb END)
             WHERE id = $1 RETURNING answer
             """,
             answer.attempt_id,

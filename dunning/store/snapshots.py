@@ -1,6 +1,6 @@
 """Reading a subscription's state together with the inputs that it has not yet taken in."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import Input, InvoiceRefunded, InvoiceReversed, RenewalFailed
@@ -118,7 +118,7 @@ async def informed(
     """The state with every accepted input counted in, and that invoice even if it is settled."""
     async with database.connection() as db:
         snapshot = await read_existing(db, subscription_id, None, invoice_id)
-    return snapshot.informed(datetime.now(UTC))
+    return snapshot.informed(database.clock.now())
 
 
 async def read_existing(

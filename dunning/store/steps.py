@@ -152,14 +152,15 @@ WITH current AS MATERIALIZED (
         -- An input that came while this waited for the lock cannot be seen, but is no older.
         OR clock_timestamp() - statement_timestamp() < $18::interval AND NOT EXISTS (
             SELECT FROM inputs WHERE subscription_id = $1 AND applied_at IS NULL
-                AND id <> ALL ($5) AND accepted_at < clock_timestamp() - $18))
+                AND id <> ALL ($5) AND accepted_at < dunning_now(clock_timestamp()) - $18))
         -- A failover can lose an input that the step has seen, and give its id to another.
         AND cardinality($5) = (
             SELECT count(*) FROM inputs
             WHERE id = ANY ($5) AND subscription_id = $1 AND applied_at IS NULL)
     FOR NO KEY UPDATE
 ), applied AS (
-    UPDATE inputs SET applied_at = now() WHERE id = ANY ($5) AND EXISTS (SELECT FROM current)
+    UPDATE inputs SET applied_at = dunning_now()
+    WHERE id = ANY ($5) AND EXISTS (SELECT FROM current)
     RETURNING id, actor, reason
 ), closed AS (
     UPDATE attempts SET (status, answer) = (
@@ -235,7 +236,8 @@ WITH current AS MATERIALIZED (
     ON CONFLICT (subscription_id, lane) DO UPDATE SET
         wanted = excluded.wanted,
         resends = old.resends + coalesce(
-            old.retry_at > now() + interval '10 seconds' AND isfinite(old.retry_at), false)::integer
+            old.retry_at > dunning_now() + interval '10 seconds'
+                AND isfinite(old.retry_at), false)::integer
     RETURNING *
 )
 UPDATE subscriptions SET
@@ -245,8 +247,8 @@ UPDATE subscriptions SET
     check_at = $7::interval + CASE
         WHEN pending_inputs > cardinality($5::bigint[]) OR json_array_length($13) > 0
             OR EXISTS (SELECT FROM deliveries WHERE subscription_id = $1 AND sent < wanted)
-        THEN now() ELSE $6::timestamptz END,
-    checks = 0, updated_at = now()
+        THEN dunning_now() ELSE $6::timestamptz END,
+    checks = 0, updated_at = dunning_now()
 WHERE id = $1 AND EXISTS (SELECT FROM current)
 RETURNING pending_inputs, (
     WITH deliveries AS (

@@ -38,7 +38,7 @@ async def store(database: Database, event: EventRef) -> bool:
         stored = await db.fetchval(
             """
             INSERT INTO stripe_events (id, customer_id, news, check_at)
-            SELECT $1, $2, $3, now() + interval '10 seconds'
+            SELECT $1, $2, $3, dunning_now() + interval '10 seconds'
             WHERE $4 OR EXISTS (SELECT FROM customers WHERE id = $2) OR EXISTS (
                 SELECT FROM stripe_events WHERE customer_id = $2 AND news->>'kind' = 'failure')
             ON CONFLICT DO NOTHING RETURNING true
@@ -69,9 +69,10 @@ async def claim_overdue(database: Database, limit: int) -> list[str]:
         rows = await db.fetch(
             """
             UPDATE stripe_events
-            SET check_at = now() + least((now() - received_at) / 2, interval '5 minutes')
+            SET check_at = dunning_now()
+                + least((dunning_now() - received_at) / 2, interval '5 minutes')
             WHERE id = ANY (ARRAY(
-                SELECT id FROM stripe_events WHERE check_at <= now()
+                SELECT id FROM stripe_events WHERE check_at <= dunning_now()
                 ORDER BY check_at LIMIT $1 FOR UPDATE SKIP LOCKED))
             RETURNING id
             """,
@@ -102,6 +103,6 @@ async def connected_since(database: Database) -> datetime:
     """When a worker first ran with Stripe; now, if none has."""
     async with database.connection() as db:
         since: datetime = await db.fetchval(
-            "SELECT coalesce(min(since), now()) FROM stripe_connection"
+            "SELECT coalesce(min(since), dunning_now()) FROM stripe_connection"
         )
     return since

@@ -1,7 +1,6 @@
 """Accepting many failures in one request. Each row is answered as if it had come alone."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 from http import HTTPStatus
 
 from pydantic import ValidationError
@@ -55,7 +54,7 @@ class Batch:
 
     async def accept(self, given: Sequence[object]) -> list[RowReceipt]:
         rows: _Rows = {}
-        now = datetime.now(UTC)
+        now = self._services.database.clock.now()
         for number, row in enumerate(given):
             try:
                 failure = RenewalFailure.model_validate(row)

@@ -34,7 +34,7 @@ async def _views(
         view = schemas.Subscription.of(state)
         if state.action:
             say = services.translations.translator(known[state.customer_id])
-            content = Content(say, state, named[state.id])
+            content = Content(say, state, named[state.id], services.database.clock.now())
             banner = schemas.Banner(
                 action=state.action, message=content.banner, button=content.button
             )

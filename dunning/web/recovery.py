@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
@@ -46,6 +46,10 @@ class _Visit:
 
     def page(self, title: str, status: int = 200, **context: Any) -> Response:
         return _page(self.services, self.say, title, status, **context)
+
+    @property
+    def now(self) -> datetime:
+        return self.services.database.clock.now()
 
     @property
     def can_mail(self) -> bool:
@@ -91,7 +95,7 @@ async def show(token: str, request: Request, services: Wired) -> Response:
     if visit.expired:
         return visit.page("page_expired", 410, lead="page_expired_lead", renew=visit.can_mail)
     state = visit.state
-    content = Content(visit.say, state, visit.labels)
+    content = Content(visit.say, state, visit.labels, visit.now)
     if not (state.in_arrears or needs_new_card(state)):
         settled = "title_recovered" if state.receipt else "page_settled"
         return visit.page(
@@ -107,7 +111,7 @@ async def show(token: str, request: Request, services: Wired) -> Response:
         again = f"?card={left_with}&checks={checks + 1}"
         return visit.page("page_checking", lead="page_checking_lead", refresh=2, onward=again)
     if not state.in_arrears:
-        ahead = RenewalContent(visit.say, state, visit.labels)
+        ahead = RenewalContent(visit.say, state, visit.labels, visit.now)
         return visit.page(
             "title_card_expiring", content=ahead, action="update_card", may_try=False, refusal=None
         )
@@ -141,7 +145,7 @@ async def _under_way(visit: _Visit, after: str | None, *, back_from_form: bool) 
 
 def _owing(visit: _Visit, content: Content, after: str | None) -> Response:
     """`after` is what the customer has just done."""
-    state, now = visit.state, datetime.now(UTC)
+    state, now = visit.state, visit.now
     if after == "tried" and not state.wanted:
         title = "page_declined"
     elif after == "day" and state.episode and state.episode.chosen_at:

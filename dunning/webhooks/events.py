@@ -5,8 +5,10 @@ An activity for each step's events would be a third of an episode's history, and
 
 import asyncio
 import logging
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from dunning.store.database import Database, UnavailableError
 from dunning.store.outbox import (
@@ -25,12 +27,21 @@ log = logging.getLogger(__name__)
 # Past this many subscriptions at a time, events queue in Temporal instead of in memory.
 MAX_AT_ONCE = 200
 
+# `asyncio.create_task`, or the test clock's, which waits for the task before it moves on.
+StartTask = Callable[[Coroutine[Any, Any, None]], asyncio.Task[None]]
+
 
 class EventSender:
     def __init__(
-        self, database: Database, client: SignedClient, url: str, signaler: Signaler
+        self,
+        database: Database,
+        client: SignedClient,
+        url: str,
+        signaler: Signaler,
+        start_task: StartTask,
     ) -> None:
         self._database, self._client, self._url, self._signaler = database, client, url, signaler
+        self._start_task = start_task
         self._running: dict[str, asyncio.Task[None]] = {}
         self._again: set[str] = set()
 
@@ -49,7 +60,7 @@ class EventSender:
         """Returns at once. Whatever a crash leaves unsent, the relay finds."""
         self._again.add(subscription_id)
         if subscription_id not in self._running:
-            self._running[subscription_id] = asyncio.create_task(self._run(subscription_id))
+            self._running[subscription_id] = self._start_task(self._run(subscription_id))
 
     async def _run(self, subscription_id: str) -> None:
         try:

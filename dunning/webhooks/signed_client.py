@@ -4,12 +4,12 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from hashlib import sha256
 
 import httpx
 from standardwebhooks import Webhook
 
+from dunning.clock import real_time
 from dunning.errors import NoAnswerError, NotAcceptedError
 from dunning.rules.redelivery import asked_wait, is_refusal
 from dunning.settings import Settings
@@ -90,12 +90,12 @@ class SignedClient:
             raise NotAcceptedError(
                 f"HTTP {reply.status}",
                 refused=is_refusal(reply.status),
-                wait=asked_wait(reply.status, reply.retry_after, datetime.now(UTC)),
+                wait=asked_wait(reply.status, reply.retry_after, real_time()),
                 gone=digest_of(url) if reply.status == 410 else None,
             )
 
     def _signature(self, message_id: str, body: str) -> dict[str, str]:
-        now = datetime.now(UTC)
+        now = real_time()
         headers = {"webhook-id": message_id, "webhook-timestamp": str(int(now.timestamp()))}
         if self._signers:
             signatures = (signer.sign(message_id, now, body) for signer in self._signers)

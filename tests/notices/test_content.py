@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from dunning.clock import Clock
 from dunning.errors import SetupError
 from dunning.notices.compose import load_composer
 from dunning.notices.samples import SAMPLE_LABELS, samples
@@ -20,7 +21,9 @@ def translator(**contact):
 
 def rendered(name, state=None, **settings):
     notice, sample = samples()[name]
-    composer = load_composer(Settings(mail_from="Example <billing@example.com>", **settings))
+    composer = load_composer(
+        Settings(mail_from="Example <billing@example.com>", **settings), Clock()
+    )
     return composer.mail(notice, state or sample, Contact(), "https://example.com/link")
 
 
@@ -103,7 +106,7 @@ def test_a_merchant_overrides_templates_sentences_and_the_brand(tmp_path):
     mail = rendered("reminder", templates=tmp_path, **brand)
     assert mail.subject == "A & B: A nudge"
     assert all(part in mail.html for part in ("Ours: $29.00", "A &amp; B", "#ffee00", "cid:"))
-    composer = load_composer(Settings(mail_from="a@example.com", **brand))
+    composer = load_composer(Settings(mail_from="a@example.com", **brand), Clock())
     parts = composer.message(mail, "b@example.com", "key").walk()
     assert "image/png" in [part.get_content_type() for part in parts]
 
@@ -182,7 +185,9 @@ def test_what_happens_next_is_in_date_order(name):
 
 def test_templates_and_a_language_that_were_written_for_the_last_release_still_render():
     folder = Path(__file__).parents[1] / "upgrades/snapshots/0.2.0-templates"
-    composer = load_composer(Settings(mail_from="Example <a@example.com>", templates=folder))
+    composer = load_composer(
+        Settings(mail_from="Example <a@example.com>", templates=folder), Clock()
+    )
     english = {s for s in shipped_catalogues()["en"].values() if len(s) > 12}
     for name, (notice, state) in samples().items():
         mail = composer.mail(

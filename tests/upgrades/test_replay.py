@@ -34,8 +34,8 @@ async def replay(paths, monkeypatch):
     """
     steps, commit = [], ledger.commit
 
-    async def comparing(before, step, label, acts):
-        recorded = await commit(before, step, label, acts=acts)
+    async def comparing(runtime, before, step, acts):
+        recorded = await commit(runtime, before, step, acts=acts)
         if recorded.committed:
             then = recorded.snapshot.state
             now = stored_form(step.state).model_dump(mode="json")

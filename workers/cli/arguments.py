@@ -3,12 +3,13 @@
 import getpass
 import re
 import sys
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Annotated, Any
 
 import typer
 
 from dunning.client import Note
+from dunning.clock import real_time
 from dunning.errors import SetupError
 from dunning.rules.fields import parse_instant
 from dunning.rules.money import minor_units
@@ -38,7 +39,7 @@ def time_of(text: str) -> datetime:
             return parse_instant(f"{plain}T00:00Z")
         if "-" in plain or (plain.isdigit() and len(plain) > 8):
             return parse_instant(plain)
-        return datetime.now(UTC) + parse_duration(plain.removeprefix("+"))
+        return real_time() + parse_duration(plain.removeprefix("+"))
     except ValueError as error:
         cause = str(error) if ":" in plain else f"{shorten(text)} is not a date or a duration"
         raise SetupError(f"{cause}. {WHEN}") from None

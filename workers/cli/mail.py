@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from dunning.clock import Clock
 from dunning.errors import SetupError
 from dunning.settings import load_settings
 
@@ -23,7 +24,7 @@ def preview(
     from dunning.web.pages import inline_logo
 
     sender = load_settings().mail_from or "Example <billing@example.com>"
-    composer = load_composer(load_settings(mail_from=sender))
+    composer = load_composer(load_settings(mail_from=sender), Clock())
     logo, index = inline_logo(composer.translations.brand), []
     files: dict[str, str] = {}
     for language in sorted(composer.translations.catalogues):

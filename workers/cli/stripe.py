@@ -1,7 +1,7 @@
 """`dunning stripe sync` and `dunning stripe rehearse`."""
 
 import asyncio
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -39,12 +39,8 @@ def sync(
         raise SetupError(f"{error}. It is safe to run this again") from None
 
 
-def _describe(plan: "Plan", policy: Policy) -> str:
-    ages = [
-        datetime.now(UTC) - each["at"]
-        for each in plan.older
-        if not (each["unpayable"] or each["under_way"])
-    ]
+def _describe(plan: "Plan", policy: Policy, now: datetime) -> str:
+    ages = [now - each["at"] for each in plan.older if not (each["unpayable"] or each["under_way"])]
     lines = [
         f"Failures that webhooks missed: {len(plan.missed)}",
         f"Subscriptions that have changed in Stripe: {len(plan.changed)}",
@@ -83,7 +79,9 @@ async def _sync(settings: Settings, *, dry_run: bool, yes: bool) -> None:
             failed = plan.missed + plan.older
             task = bar.add_task("Reading payments", total=len(failed))
             await job.inspect(failed, partial(bar.advance, task))
-        print(_describe(plan, settings.load_policies().choose(None)), flush=True)
+        print(
+            _describe(plan, settings.load_policies().choose(None), database.clock.now()), flush=True
+        )
         if dry_run:
             print("This was a dry run, and changed nothing.")
             return

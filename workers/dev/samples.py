@@ -1,11 +1,12 @@
 """Sample episodes for the demo's console, made through the API like any others."""
 
 import asyncio
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from random import Random
 from typing import Any
 
 from dunning import AsyncClient
+from dunning.clock import real_time
 
 NOTICE = "Sample data: these customers do not exist, and no money has moved."
 POLICIES = """
@@ -47,7 +48,7 @@ async def add_samples(client: AsyncClient) -> int:
             amount=amount,
             currency=currency,
             customer={"id": f"sample_customer_{number:02}", "email": f"{name}@example.com"},
-            failed_at=datetime.now(UTC) - timedelta(days=random.uniform(*ago)),
+            failed_at=real_time() - timedelta(days=random.uniform(*ago)),
             decline_code=code,
             payment_method={"id": card},
             policy=policy,

@@ -4,6 +4,7 @@ from uuid import uuid4
 
 from pydantic import TypeAdapter
 
+from dunning.clock import Clock
 from dunning.errors import NoAnswerError, SetupError
 from dunning.notices.compose import Composer, load_composer
 from dunning.notices.samples import samples
@@ -23,13 +24,13 @@ async def mail(settings: Settings, asked: Asked) -> str:
     if mailer is None and asked.mail_to:
         settings.need("smtp_url", "--mail-to needs a mail server")
     if mailer is None and settings.notices_url:
-        load_composer(settings, for_mail=False)
+        load_composer(settings, Clock(), for_mail=False)
         settings.need("public_url", "links in notices need the address at which customers reach us")
         return "Notices are posted to DUNNING_NOTICES_URL, and none is mailed."
     if mailer is None:
         where = f"mail is only caught, at {settings.url}/mailbox" if asked.dev else ""
         raise AdviceError(f"{where or 'customers get no mail'}; set DUNNING_SMTP_URL")
-    composer = load_composer(settings)
+    composer = load_composer(settings, Clock())
     link = settings.need("public_url", "links in mail need the address at which customers reach us")
     try:
         if asked.mail_to:

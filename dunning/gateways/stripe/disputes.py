@@ -1,6 +1,6 @@
 """Disputes, which are also how Stripe reports a bank debit that comes back after it was paid."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from dunning.errors import ConflictError
 from dunning.gateways.stripe import objects
@@ -86,9 +86,8 @@ def _reversal(intent: Json, dispute: Json, attempt_id: str | None) -> Reversal:
     )
 
 
-async def recent(api: StripeApi, since: datetime) -> list[EventRef]:
+async def recent(api: StripeApi, since: datetime, now: datetime) -> list[EventRef]:
     """Each as an event that is named by its status, so that it is taken in once for each."""
-    now = datetime.now(UTC)
     try:
         listed = await api.all(
             "disputes", patient=True, created={"gte": int((now - _LOOK_BACK).timestamp())}

@@ -1,9 +1,10 @@
 """Stripe's present state of one subscription."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
+from dunning.clock import real_time
 from dunning.gateways.stripe import objects, outcomes
 from dunning.gateways.stripe.api import Json, StripeApi, StripeError
 
@@ -12,7 +13,8 @@ _PAYMENTS = "payments.data.payment.payment_intent"
 
 @dataclass(frozen=True)
 class View:
-    # When the reading began. Of two that race, the earlier must not overrule the later.
+    # When the reading began, in real time. Of two that race, the earlier must not overrule the
+    # later.
     at: datetime
     subscription: Json
     customer: Json
@@ -23,7 +25,7 @@ class View:
 
 async def read(api: StripeApi, subscription_id: str, invoices: list[Json]) -> View:
     """Invoices are read first, so a write-off is never seen without the cancellation before it."""
-    at = datetime.now(UTC)
+    at = real_time()
     subscription = await api.get("subscriptions", subscription_id, expand=["customer"])
     customer = subscription["customer"]
     latest = objects.id_of(subscription.get("latest_invoice"))

@@ -1,7 +1,8 @@
 """Charging by paying the Stripe invoice."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
+from dunning.clock import real_time
 from dunning.gateways.protocol import Charge, Outcome, Refund
 from dunning.gateways.stripe import fetch, objects, outcomes, refunds
 from dunning.gateways.stripe.api import Json, StripeApi, StripeError, path
@@ -90,7 +91,7 @@ class StripeGateway:
 
     async def _tried_since(self, charge: Charge, intents: list[Json]) -> bool:
         """Whether the invoice was charged after this attempt was first sent."""
-        sent = datetime.now(UTC) - (charge.age or timedelta(0)) - timedelta(seconds=5)
+        sent = self._database.clock.now() - (charge.age or timedelta(0)) - timedelta(seconds=5)
         for id_ in filter(None, (objects.id_of(each.get("latest_charge")) for each in intents)):
             try:
                 if objects.time_of((await self._api.get("charges", id_))["created"]) >= sent:
@@ -157,7 +158,7 @@ class StripeGateway:
         [invoice] = view.invoices
         # A webhook may be late or lost, so what was just read goes to the ledger first.
         state = await self._reconciler.apply(view, unsent=charge.attempt_id)
-        if state and (reason := why_unwanted(state, charge.attempt_id, datetime.now(UTC))):
+        if state and (reason := why_unwanted(state, charge.attempt_id, self._database.clock.now())):
             return state, Outcome(status="stale", detail=reason)
         ours = state.invoice(charge.invoice_id) if state else None
         if ours and ours.reversals and invoice["status"] == "paid":
@@ -169,7 +170,7 @@ class StripeGateway:
         if not objects.is_payable(invoice) or owed != (charge.amount, charge.currency):
             return state, Outcome.unknown("the invoice in Stripe does not match the ledger yet")
         # The customer may have started a payment since, if the calls in between were slow.
-        if intents is None or datetime.now(UTC) - view.at > _FRESH:
+        if intents is None or real_time() - view.at > _FRESH:
             intents = await fetch.payment_intents(self._api, invoice)
         if outcomes.under_way(intents):
             return state, _UNDER_WAY

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterable
-from datetime import UTC, datetime
+from datetime import date
 from hashlib import sha256
 from typing import Any
 
@@ -46,7 +46,9 @@ class Methods:
     def known(self, method_ids: Iterable[str | None]) -> list[BackupMethod]:
         return [self._known[id_] for id_ in method_ids if id_ in self._known]
 
-    async def backups(self, customer_id: str, failed: Collection[str]) -> list[BackupMethod]:
+    async def backups(
+        self, customer_id: str, failed: Collection[str], today: date
+    ) -> list[BackupMethod]:
         """Its stored methods that have not failed: cards first, and the newest first."""
         try:
             stored = await self._api.all("payment_methods", customer=customer_id)
@@ -56,7 +58,7 @@ class Methods:
             return []
         # People save one card twice, and its twin would be declined, or fined, just the same.
         numbers = {_own_part(each).get("fingerprint") for each in stored if each["id"] in failed}
-        today, found = datetime.now(UTC), []
+        found = []
         for each in stored:
             method, number = described(each), _own_part(each).get("fingerprint")
             expiry = (method.exp_year or today.year, method.exp_month or 12)

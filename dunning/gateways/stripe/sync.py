@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
@@ -61,7 +61,7 @@ class Sync:
                 seen[each["id"]] = seen_of(each, customer)
                 in_arrears[each["id"]] = {key: each.get(key) for key in _KEPT}
         since = await stripe_events.connected_since(self._database)
-        now = datetime.now(UTC)
+        now = self._database.clock.now()
         lately = {"gte": int((now - _LOOK_BACK).timestamp())}
         failed = []
         for which in ({"status": "open"}, {"status": "uncollectible", "created": lately}):
@@ -72,7 +72,7 @@ class Sync:
                 owed[each["id"]] = objects.remaining(each)
                 if objects.is_ours_to_chase(each, subscription):
                     failed.append({"id": each["id"], "at": objects.first_tried_at(each)})
-        plan.disputes = await disputes.recent(self._api, since)
+        plan.disputes = await disputes.recent(self._api, since, now)
 
         async with self._database.connection() as db:
             known = await invoices.known(db, [each["id"] for each in failed])

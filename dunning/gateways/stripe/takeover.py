@@ -48,13 +48,15 @@ class Takeover:
             return
         pinned, methods = objects.pinned_method(invoice), self._reconciler.methods
         kinds = await self._reconciler.kinds(view, objects.id_of(_tried(intents)), pinned)
+        now = self._database.clock.now()
+        failed_at = min(failed_at or objects.first_tried_at(invoice), now)
         failure = _failure(view, invoice, intents, kinds, failed_at)
         policy = policy_for(failure, self._policies)
         # A customer who has no default method may have taken it away, though it is still attached.
         if policy.use_backup and failure.payment_method and failure.payment_method.id:
             barred = await stripe_subscriptions.barred_methods(self._database, failure.customer.id)
             backups = await methods.backups(
-                failure.customer.id, {failure.payment_method.id, *barred}
+                failure.customer.id, {failure.payment_method.id, *barred}, now.date()
             )
             failure = failure.model_copy(update={"backup_methods": backups})
         async with open_intake(self._database, STRIPE) as intake:
@@ -101,7 +103,7 @@ def _tried(intents: list[Json]) -> Any:
 
 
 def _failure(
-    view: View, invoice: Json, intents: list[Json], kinds: Kinds, at: datetime | None
+    view: View, invoice: Json, intents: list[Json], kinds: Kinds, failed_at: datetime
 ) -> RenewalFailure:
     tried, seen = _tried(intents), seen_of(view.subscription, view.customer)
     method = objects.id_of(tried) or differences.usual_method(invoice, seen)
@@ -113,7 +115,7 @@ def _failure(
         amount=objects.remaining(invoice),
         currency=invoice["currency"],
         customer=objects.contact_of(view.customer, invoice),
-        failed_at=min(at or objects.first_tried_at(invoice), view.at),
+        failed_at=failed_at,
         decline_code="invoice_not_payable" if outcomes.all_canceled(intents) else code,
         advice_code=outcome.advice_code,
         **objects.segment_of(view.subscription, invoice),

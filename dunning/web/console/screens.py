@@ -50,7 +50,8 @@ Range = Annotated[Days, Depends()]
 async def overview(
     who: SignedIn, services: Wired, asked: Range, days: Annotated[int, Query(ge=0, le=3650)] = 0
 ) -> Response:
-    within = Days(datetime.now(UTC).date() - timedelta(days=days)) if days else asked
+    today = services.database.clock.now().date()
+    within = Days(today - timedelta(days=days)) if days else asked
     report = await reports.report(services.database, within.since, within.until)
     return screen(services, who, "overview", report=report, days=days, within=within)
 

@@ -1,7 +1,5 @@
 """Charging a saved payment method with a payment intent."""
 
-from datetime import UTC, datetime
-
 from dunning.gateways.charger import book_late_payment
 from dunning.gateways.portal import Link
 from dunning.gateways.protocol import Charge, Outcome, Refund
@@ -50,12 +48,12 @@ class PaymentsGateway:
         await self._api.close()
 
     async def _look_up(self, charge: Charge) -> Outcome | None:
-        intent = await intents.find(self._api, charge)
+        intent = await intents.find(self._api, charge, self._database.clock.now())
         return intents.outcome_of(intent, on_session=charge.on_session) if intent else None
 
     async def _charge(self, charge: Charge) -> Outcome:
         sent = charge.age is not None or charge.reference
-        intent = await intents.find(self._api, charge) if sent else None
+        intent = await intents.find(self._api, charge, self._database.clock.now()) if sent else None
         if intent and (outcome := intents.outcome_of(intent, on_session=charge.on_session)):
             return outcome
         # An intent is made only once the one before is dead, so no older one can be alive.
@@ -67,7 +65,9 @@ class PaymentsGateway:
             return Outcome.unknown("the attempt was closed before it could be confirmed")
         # The calls so far have taken time, and one may have found that the invoice is paid.
         state = await snapshots.informed(self._database, charge.subscription_id)
-        if why := why_unwanted(state, charge.attempt_id, datetime.now(UTC), just_sent=True):
+        if why := why_unwanted(
+            state, charge.attempt_id, self._database.clock.now(), just_sent=True
+        ):
             return await self._give_up(charge, intent_id, Outcome(status="stale", detail=why))
         back = self._link(state) if self._link and charge.on_session else None
         return await self._confirm(charge, intent_id, back and f"{back}?after={charge.attempt_id}")

@@ -5,7 +5,7 @@ at most. It gets its method when it is made, and loses it with a decline, so a c
 comes twice cannot even try twice.
 """
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from dunning.gateways.protocol import Charge, Outcome, Refund
 from dunning.gateways.stripe import objects, outcomes
@@ -57,11 +57,11 @@ async def cancel(api: StripeApi, intent_id: str) -> Json:
         return intent
 
 
-async def find(api: StripeApi, charge: Charge) -> Json | None:
+async def find(api: StripeApi, charge: Charge, now: datetime) -> Json | None:
     """Without its id, from the customer's list. Stripe's search lags, by an hour in an outage."""
     if charge.reference:
         return await api.get("payment_intents", charge.reference)
-    since = datetime.now(UTC) - (charge.age or timedelta(0)) - _LOOK_BACK
+    since = now - (charge.age or timedelta(0)) - _LOOK_BACK
     try:
         listed = await api.all(
             "payment_intents", customer=charge.customer_id, created={"gte": int(since.timestamp())}

@@ -1,6 +1,6 @@
 """What Stripe's webhooks say of our payment intents, and finding what they missed."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 from dunning.gateways.charger import answer_of, book_late_payment
 from dunning.gateways.protocol import Charge
@@ -76,8 +76,9 @@ class News:
         An open charge needs no repair, since it is looked up until it is settled.
         """
         since = await stripe_events.connected_since(self._database)
-        lately = {"gte": int((datetime.now(UTC) - _SETUPS_LOOKED_AT).timestamp())}
-        found = await disputes.recent(self._api, since)
+        now = self._database.clock.now()
+        lately = {"gte": int((now - _SETUPS_LOOKED_AT).timestamp())}
+        found = await disputes.recent(self._api, since, now)
         async for page in self._api.pages("setup_intents", patient=True, created=lately):
             found += [
                 EventRef(

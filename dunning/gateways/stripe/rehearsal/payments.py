@@ -3,6 +3,7 @@
 from collections.abc import Awaitable
 from uuid import uuid4
 
+from dunning.clock import real_time
 from dunning.gateways.findings import expect
 from dunning.gateways.protocol import Charge, Refund
 from dunning.gateways.stripe import objects, outcomes, refunds
@@ -45,7 +46,7 @@ class Checks:
         expect(again and again.status == 400, "Stripe took another confirmation.")
 
     async def unconfirmed(self) -> None:
-        found = await intents.find(self._api, (await self._create("good"))[0])
+        found = await intents.find(self._api, (await self._create("good"))[0], real_time())
         expect(found, "The customer's list does not have it yet.")
         expect(found and not intents.outcome_of(found), "It does not wait to be confirmed.")
 
@@ -61,7 +62,7 @@ class Checks:
         charge, intent_id = await self._create("failing")
         error = await _error(intents.confirm(self._api, intent_id))
         expect(error and error.status == 402, "It was no 402.")
-        found = await intents.find(self._api, charge)
+        found = await intents.find(self._api, charge, real_time())
         outcome = intents.outcome_of(found) if found else None
         expect(outcome and outcome.decline_code, "A look-up shows no decline code.")
         await self._expect_refusal(intent_id)
