@@ -8,12 +8,12 @@ from pathlib import Path
 
 import asyncpg
 
-from workers.dev.postgres import installed_at
+from workers.dev.postgres import find_postgres
 
 
 async def copy_as_standby(primary_url: str, folder: Path) -> None:
     """Makes the data with which `running_postgres` in that folder follows the primary."""
-    command = [str(installed_at() / "bin" / "pg_basebackup"), "--dbname", primary_url]
+    command = [str(find_postgres().path.with_name("pg_basebackup")), "--dbname", primary_url]
     command += ["--pgdata", str(folder / "postgres"), "--write-recovery-conf", "--checkpoint=fast"]
     await asyncio.to_thread(subprocess.run, command, check=True)
 

@@ -21,7 +21,7 @@ from dunning.store.database import Database, UnavailableError, open_database
 from dunning.store.migrate import migrate
 from workers.dev.child_processes import Child, free_port
 from workers.dev.postgres import running_postgres
-from workers.dev.temporal import running_temporal
+from workers.dev.temporal import find_temporal, running_temporal
 
 KEY = "benchmark"
 DUNNING = [sys.executable, "-c", "from workers.cli import main; main()"]
@@ -94,7 +94,9 @@ class Rig:
             self._primary_url = postgres.url
             self._stores[name] = stack, postgres.child
         else:
-            server = running_temporal(self.folder, self._ports[name], None)
+            server = running_temporal(
+                find_temporal(self.folder), self.folder, self._ports[name], None
+            )
             self._stores[name] = stack, await stack.enter_async_context(server)
 
     async def fail_over(self, lost_seconds: float) -> None:

@@ -2,16 +2,29 @@
 
 import logging
 
+from dunning.clock import TestClock
+from dunning.errors import SetupError
 from dunning.settings import Settings
+from dunning.store.database import Database
 from dunning.store.migrate import migrate, require_migrated
 from workers import temporal
 from workers.process import database_of, until_one_ends
 from workers.schedules import schedule_retention
 from workers.server import listen, running_api
+from workers.signaler import TemporalSignaler
 from workers.worker import running_worker
 from workflows.contract import SEARCH_ATTRIBUTES
 
 log = logging.getLogger(__name__)
+
+
+async def _require_ready(database: Database) -> None:
+    if isinstance(database.clock, TestClock):
+        raise SetupError(
+            "this database belongs to a test clock, so its dates are not real; "
+            "only `dunning dev --test-clock` runs on it"
+        )
+    await require_migrated(database)
 
 
 async def serve(settings: Settings, host: str, port: int) -> None:
@@ -19,15 +32,16 @@ async def serve(settings: Settings, host: str, port: int) -> None:
     # Lazy, because the API must start and accept inputs while Temporal is away.
     client = await temporal.connect(key=settings.payload_key, lazy=True)
     async with database_of(settings) as database:
-        await require_migrated(database)
-        async with running_api(settings, database, client, listen(host, port)) as api:
+        await _require_ready(database)
+        signaler = TemporalSignaler(client, database, settings.task_queue)
+        async with running_api(settings, database, signaler, listen(host, port)) as api:
             log.info("The API is listening on %s:%d", host, port)
             await until_one_ends([api])
 
 
 async def work(settings: Settings, metrics: str | None) -> None:
     async with database_of(settings) as database:
-        await require_migrated(database)
+        await _require_ready(database)
         client = await temporal.connect(key=settings.payload_key, runtime=temporal.runtime(metrics))
         async with running_worker(settings, database, client) as tasks:
             log.info("The worker is polling task queue %s", settings.task_queue)

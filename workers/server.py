@@ -9,16 +9,15 @@ from contextlib import asynccontextmanager, contextmanager
 
 import uvicorn
 from starlette.types import ASGIApp
-from temporalio.client import Client
 
 from dunning.errors import SetupError
 from dunning.notices.mailbox import Mailbox
 from dunning.settings import Settings
 from dunning.store.database import Database
+from dunning.store.signals import Signaler
 from dunning.web.app import create_app
-from dunning.web.services import open_services
+from dunning.web.services import TestClockControl, open_services
 from workers.monitor import monitoring
-from workers.signaler import TemporalSignaler
 
 log = logging.getLogger(__name__)
 
@@ -71,16 +70,16 @@ async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[asynci
 async def running_api(
     settings: Settings,
     database: Database,
-    client: Client,
+    signaler: Signaler,
     listener: socket.socket,
     mailbox: Mailbox | None = None,
+    test_clock: TestClockControl | None = None,
 ) -> AsyncIterator[asyncio.Task[None]]:
     for advice in settings.weak_secrets:
         log.warning("%s", advice)
-    signaler = TemporalSignaler(client, database, settings.task_queue)
     async with (
         monitoring(settings, database),
-        open_services(settings, database, signaler, mailbox) as services,
+        open_services(settings, database, signaler, mailbox, test_clock) as services,
         serving(create_app(services), listener) as task,
     ):
         yield task

@@ -44,11 +44,15 @@ def workflow_runner() -> SandboxedWorkflowRunner:
     )
 
 
+def shutdown_patience(settings: Settings) -> timedelta:
+    """Long enough for a charge that is under way to get its answer."""
+    return settings.gateway_timeout + timedelta(seconds=5)
+
+
 def _workers(
     settings: Settings, client: Client, own: Activities, external: dict[str, Activities]
 ) -> list[Worker]:
-    # Long enough for a charge that is under way to get its answer.
-    patience = settings.gateway_timeout + timedelta(seconds=5)
+    patience = shutdown_patience(settings)
     queues: dict[str, Activities] = {}
     for destination, activities in external.items():
         queues.setdefault(queue_for(settings.task_queue, destination), []).extend(activities)

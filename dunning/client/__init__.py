@@ -48,6 +48,8 @@ class Client(Commands[Receipt]):
     create_key = blocking(reads.create_key)
     check_failures = blocking(reads.check_failures)
     report_failures = blocking(reads.report_failures)
+    clock = blocking(reads.clock)
+    advance_clock = blocking(reads.advance_clock)
 
     def close(self) -> None:
         self._http.close()
@@ -91,6 +93,8 @@ class AsyncClient(Commands[Coroutine[Any, Any, Receipt]]):
     create_key = awaitable(reads.create_key)
     check_failures = awaitable(reads.check_failures)
     report_failures = awaitable(reads.report_failures)
+    clock = awaitable(reads.clock)
+    advance_clock = awaitable(reads.advance_clock)
 
     async def close(self) -> None:
         await self._http.aclose()

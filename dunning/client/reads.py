@@ -5,18 +5,22 @@ other awaiting.
 """
 
 from collections.abc import Callable, Coroutine, Generator, Iterator, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import update_wrapper
 from typing import Any, Concatenate, ParamSpec, Unpack, cast
 
 from pydantic import BaseModel
 
 from dunning import schemas
-from dunning.client.calls import Call, Id, M, Note, R, get, path_of, post
+from dunning.client.calls import Call, DunningError, Id, M, Note, R, get, path_of, post
 from dunning.rules.report import Report
 from dunning.rules.roles import Role
 from dunning.rules.state import Status
+from dunning.rules.times import spell
 from dunning.schemas import EventPage, SubscriptionPage
+
+# A gateway or a receiver that hangs is waited for at each try.
+_ADVANCE_SECONDS = 3600
 
 P = ParamSpec("P")
 _Read = Generator[tuple[Call, type[BaseModel]], Any, R]
@@ -97,6 +101,24 @@ def _batches(route: str, failures: Sequence[Mapping[str, Any]]) -> Iterator[Call
     for start in range(0, len(failures), schemas.MAX_BATCH):
         rows = failures[start : start + schemas.MAX_BATCH]
         yield post(f"/v1/renewal-failures/{route}", None, failures=rows)
+
+
+def clock(_client: Any) -> _Read[schemas.ClockReading]:
+    """The time of `dunning dev --test-clock`. Any other service answers 404."""
+    return (yield from _fetch(get("/v1/test-clock"), schemas.ClockReading))
+
+
+def advance_clock(
+    _client: Any, by: str | timedelta, **note: Unpack[Note]
+) -> _Read[schemas.ClockReading]:
+    """Move the test clock on, and wait until all that fell due is done and delivered."""
+    if isinstance(by, timedelta) and by < timedelta(0):
+        raise DunningError("by: the test clock cannot go back")
+    fields = {"actor": note.get("actor"), "reason": note.get("reason")}
+    fields["by"] = by if isinstance(by, str) else spell(by)
+    call = post("/v1/test-clock/advance", note.get("idempotency_key"), **fields)
+    call.options["timeout"] = _ADVANCE_SECONDS
+    return (yield from _fetch(call, schemas.ClockReading))
 
 
 def keys(_client: Any) -> _Read[list[schemas.Key]]:

@@ -25,6 +25,7 @@ from dunning.rules.money import MAX_AMOUNT, in_use, parse_currency
 from dunning.rules.times import shorten
 
 MAX_ID_BYTES = 255
+LAST_YEAR = 2199
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -83,8 +84,8 @@ def parse_instant(value: object) -> datetime:
         raise ValueError(f"{shorten(value)} is not an RFC 3339 time; {hint}")
     if at.utcoffset() is None:
         raise ValueError(f"{at.isoformat()} has no time zone; {hint}")
-    if not 2000 <= at.year < 2200:
-        raise ValueError(f"the year {at.year} is outside 2000 to 2199")
+    if not 2000 <= at.year <= LAST_YEAR:
+        raise ValueError(f"the year {at.year} is outside 2000 to {LAST_YEAR}")
     return at.astimezone(UTC)
 
 

@@ -27,6 +27,7 @@ from dunning.rules.fields import (
 from dunning.rules.inputs import Decision, Settlement
 from dunning.rules.roles import RESERVED_NAMES, Role
 from dunning.rules.state import Notice
+from dunning.rules.times import Duration
 from dunning.schemas.requests import Body, IntervalCount, PaymentMethod, interval_in_words
 
 
@@ -35,6 +36,10 @@ class Action(Body):
 
     actor: Id | None = None
     reason: Text | None = None
+
+
+class Advance(Action):
+    by: Duration
 
 
 class PlanChange(Action):

@@ -68,6 +68,11 @@ class HoldStatus(Frozen):
     reason: str | None = None
 
 
+class ClockReading(Frozen):
+    now: datetime
+    waiting: list[str] = []
+
+
 class OpenInvoice(Frozen):
     id: str
     amount_due: int

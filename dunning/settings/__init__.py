@@ -162,6 +162,12 @@ class Settings(BaseSettings):
         return self.gateway in {"stripe", "stripe_payments"}
 
     @property
+    def has_live_key(self) -> bool:
+        """Whether a processor's key is set that is not known to be a sandbox's."""
+        key = self.stripe_api_key.get_secret_value().strip() if self.stripe_api_key else ""
+        return bool(key) and not key.startswith(("sk_test_", "rk_test_"))
+
+    @property
     def gateway_limit(self) -> float | None:
         """A piece of work makes three to ten calls, and Stripe allows a hundred a second."""
         return self.gateway_rate or (10 if self.uses_stripe else None)

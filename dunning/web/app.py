@@ -16,6 +16,7 @@ from dunning.web import (
     queries,
     recovery,
     reference,
+    test_clock,
 )
 from dunning.web.middleware import RequestGuard
 from dunning.web.problems import answer_with_problems
@@ -55,6 +56,9 @@ def create_app(services: Services) -> FastAPI:
     console.install(app)
     if services.mailbox:
         app.include_router(mailbox.router)
+    if services.test_clock:
+        app.include_router(test_clock.router)
+        app.add_middleware(test_clock.AnswerWhenApplied, test_clock=services.test_clock)
     answer_with_problems(app, console.error_page)
     app.add_middleware(RequestGuard, api_keys=shared_keys, database=services.database)
     return app

@@ -4,7 +4,8 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import aclosing, asynccontextmanager
 from dataclasses import dataclass, field
-from typing import Annotated
+from datetime import timedelta
+from typing import Annotated, Protocol
 from urllib.parse import unquote
 
 from fastapi import BackgroundTasks, Depends, Request
@@ -35,6 +36,14 @@ Work = Callable[[Intake], Awaitable[None]]
 Reader = Callable[[EventRef], Awaitable[bool]]
 
 
+class TestClockControl(Protocol):
+    async def catch_up(self) -> None:
+        """Return once the rules have taken in every accepted input."""
+
+    async def advance(self, by: timedelta) -> list[str]:
+        """Do all that falls due. Returns what has not got through, and why."""
+
+
 @dataclass(frozen=True)
 class Services:
     settings: Settings
@@ -50,6 +59,8 @@ class Services:
     cookie_secret: str
     # Takes in a Stripe event here and now, if it is one that somebody is waiting for.
     read_at_once: Reader | None
+    test_clock: TestClockControl | None
+    advancing: asyncio.Lock = field(default_factory=asyncio.Lock)
     # So that batches leave connections, and Postgres's room for locks, to other requests.
     batches: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(2))
 
@@ -106,7 +117,11 @@ async def _stripe_reader(
 
 @asynccontextmanager
 async def open_services(
-    settings: Settings, database: Database, signaler: Signaler, mailbox: Mailbox | None
+    settings: Settings,
+    database: Database,
+    signaler: Signaler,
+    mailbox: Mailbox | None,
+    test_clock: TestClockControl | None,
 ) -> AsyncIterator[Services]:
     translations = load_translations(settings)
     async with (
@@ -125,6 +140,7 @@ async def open_services(
             pages=Pages(translations.brand, settings.templates),
             portal=portal,
             mailbox=mailbox,
+            test_clock=test_clock,
             read_at_once=read_at_once,
             cookie_secret=await reads.secret(database, "cookies"),
         )

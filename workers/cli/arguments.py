@@ -3,17 +3,18 @@
 import getpass
 import re
 import sys
+from collections.abc import Callable
 from datetime import datetime
 from typing import Annotated, Any
 
 import typer
 
 from dunning.client import Note
-from dunning.clock import real_time
 from dunning.errors import SetupError
 from dunning.rules.fields import parse_instant
 from dunning.rules.money import minor_units
 from dunning.rules.times import parse_duration, shorten
+from workers.cli.connection import service_time
 
 WHEN = "A date such as 2026-05-01 (its start, in UTC), a time, or a duration from now such as 3d."
 AMOUNT = "5.00 is five dollars or euros; a whole number, such as 500, is in minor units."
@@ -32,14 +33,14 @@ Actor = Annotated[
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask.")]
 
 
-def time_of(text: str) -> datetime:
+def time_of(text: str, now: Callable[[], datetime] = service_time) -> datetime:
     plain = text.strip()
     try:
         if re.fullmatch(r"\d{4}-\d\d-\d\d", plain):
             return parse_instant(f"{plain}T00:00Z")
         if "-" in plain or (plain.isdigit() and len(plain) > 8):
             return parse_instant(plain)
-        return real_time() + parse_duration(plain.removeprefix("+"))
+        return parse_duration(plain.removeprefix("+")) + now()
     except ValueError as error:
         cause = str(error) if ":" in plain else f"{shorten(text)} is not a date or a duration"
         raise SetupError(f"{cause}. {WHEN}") from None

@@ -1,18 +1,24 @@
 """Where a command finds the API or the stores: in the settings, or in a running `dunning dev`."""
 
+import fcntl
 import inspect
 import json
 import os
 from collections.abc import Callable
+from datetime import datetime
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from dunning import DunningError
+from dunning import Client, DunningError
+from dunning.clock import real_time
 from dunning.errors import SetupError
 from dunning.settings import Settings, load_settings
+
+# Where `dunning dev` keeps its data: in real time, and on the test clock.
+DATA_FOLDERS = (Path(".dunning"), Path(".dunning-test-clock"))
 
 DevData = Annotated[
     Path | None,
@@ -32,14 +38,35 @@ def settings_for(data: Path | None) -> Settings:
 
 def api_access() -> tuple[str, str]:
     """The API's address and key: from the settings, or else those of a `dunning dev` run here."""
-    settings, here = load_settings(), Path(".dunning")
-    if (
-        not settings.api_key
-        and "url" not in settings.model_fields_set
-        and (here / "running.json").exists()
-    ):
-        settings = settings_for(here)
+    settings = load_settings()
+    if not settings.api_key and "url" not in settings.model_fields_set:
+        running = [folder for folder in DATA_FOLDERS if _is_running(folder)]
+        if len(running) > 1:
+            choices = " or ".join(f"--data {folder}" for folder in running)
+            raise SetupError(f"two `dunning dev`s are running here; choose one with {choices}")
+        settings = settings_for(running[0]) if running else settings
     return settings.url, settings.need("api_key", "this command uses the API")
+
+
+def _is_running(folder: Path) -> bool:
+    """One that was killed leaves its files behind, but not its lock."""
+    try:
+        with (folder / "lock").open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError) and (folder / "running.json").exists()
+    return False
+
+
+def service_time() -> datetime:
+    """What "now" means to the service, which may be on a test clock."""
+    with Client(*api_access()) as client:
+        try:
+            return client.clock().now
+        except DunningError as error:
+            if error.status != 404:
+                raise
+    return real_time()
 
 
 def _advice(error: DunningError) -> str:

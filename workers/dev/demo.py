@@ -11,7 +11,7 @@ from dunning.errors import SetupError
 from dunning.rules.state import Access, Status
 from workers.cli import output
 from workers.dev.child_processes import free_port
-from workers.dev.run import addresses
+from workers.dev.run import banner
 from workers.dev.samples import NOTICE, POLICIES, add_samples
 from workers.dev.stack import running_stack
 from workers.process import until_one_ends
@@ -120,11 +120,12 @@ async def run_demo(port: int, temporal_port: int, ui_port: int, *, stay: bool) -
             ) as stack,
             AsyncClient(stack.settings.url, stack.settings.need("api_key", "")) as client,
         ):
+            print("\n".join(f"Using {program}." for program in stack.programs))
             for example in EXAMPLES:
                 await _play(client, example)
             if not stay:
                 print("\nRun `dunning demo --stay` to look around Temporal UI and the console.")
                 return
             print(f"\nAdded {await add_samples(client)} sample episodes, on real schedules.")
-            print(f"\n{addresses(stack)}\n\nCtrl-C stops it and removes its data.", flush=True)
+            print(f"\n{banner(stack)}\n\nCtrl-C stops it and removes its data.", flush=True)
             await until_one_ends(stack.tasks)

@@ -1,9 +1,12 @@
 """`dunning dev`."""
 
 import shlex
+from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 
-from workers.dev.stack import Stack, running_stack
+from dunning.rules.times import when
+from workers.cli.connection import DATA_FOLDERS
+from workers.dev.stack import Stack
 from workers.process import until_one_ends
 
 _EXAMPLE = """\
@@ -12,9 +15,15 @@ _EXAMPLE = """\
          "decline_code": "insufficient_funds", "payment_method": {"id": "pm_insufficient_funds"}}"""
 
 
-def addresses(stack: Stack) -> str:
-    settings = stack.settings
+def banner(stack: Stack) -> str:
+    settings, still = stack.settings, stack.temporal_address is None
+    gateway: str | None = settings.gateway
+    if gateway == "sandbox":
+        gateway = "sandbox: no money moves"
+    elif still and gateway == "http":
+        gateway = "http: every retry is really sent to it, so it must be in test mode"
     lines = {
+        "Test clock": still and f"{when(stack.database.clock.now())}, until it is advanced",
         "API": f"{settings.url}  (described at /docs)",
         "API key": settings.need("api_key", ""),
         "Signing secret": settings.need("signing_secret", ""),
@@ -22,31 +31,44 @@ def addresses(stack: Stack) -> str:
         "Temporal UI": stack.ui_url,
         "Temporal": stack.temporal_address,
         "Mail": "sent by SMTP" if settings.smtp_url else f"{settings.url}/mailbox",
-        "Gateway": "sandbox: no money moves" if settings.gateway == "sandbox" else settings.gateway,
+        "Gateway": gateway,
+        "Programs": f"\n{'':18}".join(map(str, stack.programs)),
     }
-    return "\n".join(f"  {name:<15} {value}" for name, value in lines.items())
+    return "\n".join(f"  {name:<15} {value}" for name, value in lines.items() if value)
 
 
-def _requests(stack: Stack) -> str:
+def _requests(stack: Stack, data: Path) -> str:
     url, key = stack.settings.url, stack.settings.need("api_key", "").split()[0]
     header = shlex.quote(f"Authorization: Bearer {key}")
+    where, advance = "Temporal UI", ""
+    if stack.temporal_address is None:
+        folder = "" if data in DATA_FOLDERS else f" --data {shlex.quote(str(data))}"
+        where = "the console"
+        advance = f"""\
+Let two days pass, with this request, in the console, or with `dunning advance 2d{folder}`:
+
+  curl {url}/v1/test-clock/advance -H {header} \\
+    -d '{{"by": "2d"}}'
+
+"""
     return f"""\
-Report a failed renewal, and find it in Temporal UI and the mailbox:
+Report a failed renewal, and find it in {where} and the mailbox:
 
   curl {url}/v1/renewal-failures -H {header} \\
     -d '{_EXAMPLE}'
 
-Then recover it with a new card:
+{advance}Then recover it with a new card:
 
   curl {url}/v1/subscriptions/sub_1/update-card -H {header} \\
     -d '{{"payment_method": {{"id": "pm_ok"}}}}'
 """
 
 
-async def run_dev(data: Path, port: int, temporal_port: int, ui_port: int | None) -> None:
-    async with running_stack(data, port, temporal_port, ui_port) as stack:
-        print(f"dunning is running, with its data in {data}\n\n{addresses(stack)}\n")
-        print(f"{_requests(stack)}\nCtrl-C stops it.", flush=True)
+async def run_dev(starting: AbstractAsyncContextManager[Stack], data: Path) -> None:
+    print("Starting ...", flush=True)
+    async with starting as stack:
+        print(f"dunning is running, with its data in {data}\n\n{banner(stack)}\n")
+        print(f"{_requests(stack, data)}\nCtrl-C stops it.", flush=True)
         try:
             await until_one_ends(stack.tasks)
         finally:

@@ -1,9 +1,11 @@
 """Checks of Postgres, Temporal, and the episodes that run on them."""
 
+from contextlib import suppress
 from datetime import timedelta
 
 from temporalio.service import RPCError
 
+from dunning.clock import TestClock
 from dunning.errors import SetupError
 from dunning.rules.times import spell, when
 from dunning.settings import Settings
@@ -29,6 +31,12 @@ async def postgres(settings: Settings) -> str:
 
 
 async def namespace(settings: Settings) -> str:
+    with suppress(SetupError):
+        async with database_of(settings) as database:
+            if isinstance(database.clock, TestClock):
+                return (
+                    f"None is needed on the test clock, which is at {when(database.clock.now())}."
+                )
     client = await temporal.connect()
     try:
         silent = await temporal.last_poll(client, settings.task_queue)

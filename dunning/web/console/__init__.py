@@ -7,7 +7,16 @@ from fastapi import FastAPI, Request, Response
 from dunning.rules.money import money
 from dunning.rules.report import MAIL_RESULTS, OUTCOMES, WAYS, verdict
 from dunning.rules.times import when
-from dunning.web.console import actions, episodes, levers, login, screens, session, subscription
+from dunning.web.console import (
+    actions,
+    episodes,
+    levers,
+    login,
+    screens,
+    session,
+    subscription,
+    test_clock,
+)
 
 
 def _percent(share: float | None) -> str:
@@ -33,6 +42,9 @@ def install(app: FastAPI) -> None:
         notice=services.settings.console_notice,
     )
     routers = [each.router for each in (login, actions, screens, episodes, subscription)]
+    if services.test_clock:
+        templates.globals.update(test_clock=services.database.clock)
+        routers.append(test_clock.router)
     if services.settings.oidc_issuer:
         from dunning.web.console import oidc
         from dunning.web.console.provider import Provider

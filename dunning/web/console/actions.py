@@ -40,7 +40,7 @@ class _Target(BaseModel):
     id: Id
 
 
-def _checked(model: type[M], fields: dict[str, str]) -> M:
+def checked(model: type[M], fields: dict[str, str]) -> M:
     try:
         return model.model_validate(fields)
     except ValidationError as error:
@@ -192,7 +192,7 @@ Acting = Annotated[_Acting, Depends()]
 async def act(acting: Acting, request: Request) -> Response:
     who, services, fields = acting.who, acting.services, await form_of(request)
     require(who.caller, "support")
-    subscription_id = _checked(_Target, fields).id
+    subscription_id = checked(_Target, fields).id
     key = f"console:{sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()}"
     last_seen = max(await reads.latest_entries(services.database, subscription_id, 1), default=0)
     try:
@@ -227,7 +227,7 @@ class _HoldForm(Strict):
 @router.post("/hold")
 async def hold_or_release(acting: Acting, request: Request) -> Response:
     require(acting.who.caller, "admin")
-    form = _checked(_HoldForm, await form_of(request))
+    form = checked(_HoldForm, await form_of(request))
     work = holds.hold if form.lever == "hold" else holds.release
     await acting.accept(work, form.lever, form.reason or None)
     return go("/console")

@@ -33,6 +33,8 @@ class Operator:
     csrf: str
     # Every page that an operator sees says so while the service is on hold.
     hold: HoldStatus
+    # The page that was asked for, to which a form on every page leads back.
+    page: str
 
 
 def go(url: str) -> Response:
@@ -80,7 +82,9 @@ async def _operator(request: Request, services: Wired) -> Operator:
     caller = await sessions.holder(services.database, digest_of(request, services))
     if caller is None:
         raise SignInError
-    who = Operator(caller, csrf_of(request.cookies[COOKIE]), await holds.status(services.database))
+    hold = await holds.status(services.database)
+    page = f"{request.url.path}?{request.url.query}".rstrip("?") if request.method == "GET" else ""
+    who = Operator(caller, csrf_of(request.cookies[COOKIE]), hold, page)
     # For the page that shows an error.
     request.state.who = who
     return who

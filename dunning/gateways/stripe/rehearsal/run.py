@@ -16,8 +16,8 @@ def _refusal(error: Exception) -> str | None:
 
 
 async def rehearse(settings: Settings, show: Callable[[Finding], None]) -> None:
-    key = settings.need("stripe_api_key", "the rehearsal needs a sandbox's secret key").strip()
-    if not key.startswith(("sk_test_", "rk_test_")):
+    settings.need("stripe_api_key", "the rehearsal needs a sandbox's secret key")
+    if settings.has_live_key:
         raise SetupError("the rehearsal runs only with a test key, such as sk_test_…")
     subscribed = settings.gateway != "stripe_payments"
     try:
