@@ -35,12 +35,16 @@ def run(
         with suppress(asyncio.CancelledError):
             await task
 
+    tune_garbage_collection()
+    uvloop.run(guarded())
+
+
+def tune_garbage_collection() -> None:
     # What is loaded by now lives for good, and need not be walked by every collection.
     gc.freeze()
     # Young collections can be rare. Full ones cannot: a workflow that leaves the worker's cache is
     # an old cycle, so without them the worker grows with every episode that it has ever run.
     gc.set_threshold(20_000, 1, 1)
-    uvloop.run(guarded())
 
 
 async def until_one_ends(tasks: Iterable[asyncio.Task[None]]) -> None:

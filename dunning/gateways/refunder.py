@@ -39,7 +39,7 @@ class Refunder:
         if outcome is None or outcome.status == "missing":
             outcome, standing = await self._send(standing, proven=outcome is None)
         result = RESULTS.get(outcome.status)
-        if outcome.status == "stale" and (standing.idle is None or standing.idle > self._settle):
+        if outcome.status == "stale" and (standing.idle is None or standing.idle >= self._settle):
             # Any sooner, a request that was only delayed could pay beside the next refund.
             result = "failed"
         if result and await self._close(standing, result, outcome):

@@ -73,7 +73,7 @@ def turn_to_backup(step: Step) -> None:
     """Called when no attempt is open, so a backup is never charged beside another method."""
     state, episode = step.state, step.episode
     idle = not (state.round or state.wanted or episode.outage)
-    if episode.last_try == "open" and (idle or state.block):
+    if episode.last_try == "open" and (idle or state.block or state.all_queued):
         episode.last_try = "made"
         if state.set_aside:
             go_back(state, -1)
@@ -88,3 +88,7 @@ def turn_to_backup(step: Step) -> None:
     if idle and over and not state.block and (backup := next_backup(state)):
         _switch(step, backup, "The last retry was declined")
         episode.last_try = "open"
+        if state.block:
+            # It is a debit that may not be presented again, so its try is over before it began.
+            state.wanted = None
+            turn_to_backup(step)

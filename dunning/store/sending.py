@@ -113,7 +113,7 @@ async def leave_open(database: Database, attempt_id: str, settle: timedelta) -> 
     async with database.connection() as db:
         old = await db.fetchval(
             "UPDATE attempts SET leased_until = NULL WHERE id = $1"
-            " RETURNING last_sent_at < dunning_now() - $2::interval",
+            " RETURNING last_sent_at <= dunning_now() - $2::interval",
             attempt_id,
             settle,
         )
@@ -181,7 +181,7 @@ async def withdraw(database: Database, answer: Answer, settle: timedelta) -> Ans
         stored = await db.fetchval(
             """
             UPDATE attempts SET leased_until = NULL, answer = coalesce(answer, CASE
-                WHEN last_sent_at IS NULL OR last_sent_at < dunning_now() - $3::interval
+                WHEN last_sent_at IS NULL OR last_sent_at <= dunning_now() - $3::interval
                 THEN $2::jsonb END)
             WHERE id = $1 RETURNING answer
             """,

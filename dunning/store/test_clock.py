@@ -36,9 +36,10 @@ async def resume(database: Database) -> list[str]:
             """
             UPDATE attempts SET leased_until = NULL WHERE leased_until IS NOT NULL;
             UPDATE dunning_refunds SET leased_until = NULL WHERE leased_until IS NOT NULL;
+            UPDATE deliveries SET leased_until = NULL WHERE leased_until IS NOT NULL;
+            -- The workflows are to set each renewal's timer again, and to send the waiting events.
             UPDATE deliveries SET sent = wanted - 1 WHERE lane = 'clock';
-            UPDATE deliveries SET leased_until = NULL, handed_over = lane = 'events'
-            WHERE sent < wanted
+            UPDATE deliveries SET handed_over = true WHERE lane = 'events' AND sent < wanted
             """
         )
         rows = await db.fetch(

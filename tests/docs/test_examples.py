@@ -15,7 +15,7 @@ from tests.docs.pages import ROOT, blocks, in_reading_order
 from tests.support.waiting import until
 from workers.dev.child_processes import free_port
 
-pytestmark = pytest.mark.servers
+pytestmark = [pytest.mark.servers, pytest.mark.slow]
 
 # What differs from one run to the next, or is only layout.
 _VARIES = re.compile(

@@ -56,7 +56,7 @@ def gateway(tmp_path, monkeypatch):
         env = environment({"gateway_url": url, "signing_secret": SECRET})
         arguments = ("gateway", "check", "--customer", "cus_1", "--method")
         async with serving(module["app"], listener):
-            yield module, lambda *more: run_dunning(*arguments, *more, env=env, input="")
+            yield module, lambda *more: run_dunning(*arguments, *more, env=env)
 
     return run
 

@@ -13,9 +13,7 @@ from activities.refund import RefundActivities
 from dunning.gateways.charger import Charger
 from dunning.gateways.choose import choose_gateway
 from dunning.gateways.refunder import Refunder
-from tests.gateways.test_charger import open_a_charge
 from tests.gateways.test_refunds import paid_twice
-from tests.support.waiting import until
 
 
 async def gap(run, *arguments, temporals_count):
@@ -30,7 +28,7 @@ async def open_attempt(service, gateway):
     service.merchant.down = {"gateway"}
     await service.fail()
     await service.client.retry(service.id)
-    await until(lambda: service.values("unknown"))
+    assert await service.values("unknown")
     await service.stop_worker()
     charger = Charger(service.database, gateway, service.settings)
     activities = ChargeActivities(service.database, charger, rate_limited=False)
@@ -69,8 +67,11 @@ async def test_the_gaps_for_stripe_grow_to_ten_minutes():
     assert [await gap(wait, temporals_count=count) for count in (1, 3, 5000)] == [1, 2.25, 600]
 
 
+@pytest.mark.temporal
 async def test_no_activity_waits_long_after_trouble_of_our_own(mailing):
-    await open_a_charge(mailing, "lost:succeeded")
+    mailing.merchant.answer("lost:succeeded")
+    await mailing.fail()
+    await mailing.client.retry(mailing.id)
     await mailing.closed()
     history = await mailing.workflow.fetch_history()
     scheduled = [event.activity_task_scheduled_event_attributes for event in history.events]

@@ -7,7 +7,6 @@ from dunning.gateways.charger import Charger
 from dunning.gateways.protocol import Outcome
 from tests.gateways.test_charger import open_a_charge
 from tests.support.processes import cli, environment, run_dunning
-from tests.support.waiting import until
 
 PROXIES = {
     "traefik": "404 page not found\n",
@@ -16,49 +15,45 @@ PROXIES = {
 }
 
 
-async def more_calls(merchant, part, count=2):
-    before = merchant.calls[part]
-    await until(lambda: merchant.calls[part] >= before + count)
-
-
 async def lose_an_answer(service, answer="succeeded"):
     """Returns the attempt's id, with the gateway away."""
     merchant = service.merchant
-    await open_a_charge(service, f"hold:{answer}", "succeeded")
+    await open_a_charge(service, f"slow:{answer}", "succeeded")
     merchant.down = {"gateway"}
-    await until(lambda: service.values("unknown"))
+    assert await service.values("unknown")
     return (await service.now()).open_attempt_id
 
 
 @pytest.fixture
 async def impatient(start_service):
-    return await start_service(gateway_settle="0s", gateway_timeout="1s")
+    return await start_service(gateway_settle="0s")
 
 
 @pytest.mark.parametrize("proxy", PROXIES)
 async def test_a_proxys_404_never_leads_to_a_second_collection(impatient, proxy):
     service, merchant = impatient, impatient.merchant
-    await open_a_charge(service, "hold:succeeded", "succeeded")
+    await open_a_charge(service, "slow:succeeded", "succeeded")
     merchant.proxy_404 = PROXIES[proxy]
     await service.client.update_card(service.id, {"id": "pm_new"})
-    await more_calls(merchant, "proxy", 4)
+    await service.advance("1m")
+    assert merchant.calls["proxy"] >= 4
     merchant.proxy_404 = None
-    merchant.release.set()
-    await service.closed()
+    await service.release()
+    assert service.is_over()
     assert merchant.collected == [("in_1", 2900)]
     assert len(await service.timeline("charge")) == 1
 
 
 async def test_a_payment_behind_a_proxys_404_is_queued_and_then_flagged_for_refund(impatient):
     service, merchant = impatient, impatient.merchant
-    await open_a_charge(service, "hold:succeeded")
+    await open_a_charge(service, "slow:succeeded")
     merchant.proxy_404 = PROXIES["traefik"]
     await service.client.mark_paid("in_1")
-    await until(service.queued)
+    await service.advance("1m")
     assert await service.queued() == ["unknown_attempt"]
     merchant.proxy_404 = None
-    merchant.release.set()
-    await service.closed()
+    await service.release()
+    assert service.is_over()
     assert await service.queued() == ["refund"]
 
 
@@ -68,7 +63,8 @@ async def test_a_gateway_with_a_bare_404_still_recovers_on_a_new_card(impatient)
     await open_a_charge(service, "expired_card", "succeeded")
     await service.client.update_card(service.id, {"id": "pm_new"})
     merchant.down = set()
-    await service.closed()
+    await service.advance("1m")
+    assert service.is_over()
     tried = [(each["payment_method_id"], each["result"]) for each in merchant.charges.values()]
     assert tried == [("pm_old", "expired_card"), ("pm_new", "succeeded")]
 
@@ -79,14 +75,14 @@ async def test_a_bare_404_reaches_a_person_who_can_settle_it(impatient):
     await open_a_charge(service, "succeeded")
     await service.client.credit("in_1", 900)
     merchant.down = set()
-    await until(service.queued)
+    await service.advance("1m")
     [item] = (await service.client.queue()).data
     assert (merchant.collected, item.kind) == ([], "unknown_attempt")
     assert item.attempt_id in (await cli(service, "queue")).stdout
 
     done = await cli(service, "settle", item.attempt_id, "not_charged", "--actor", "finance")
     assert "a second time" in done.stdout, done.stderr
-    await service.closed()
+    assert service.is_over()
     assert (merchant.collected, await service.queued()) == ([("in_1", 2000)], [])
     assert [e.actor for e in await service.timeline("lever") if e.value == "settle"] == ["finance"]
 
@@ -97,7 +93,7 @@ async def test_settling_as_succeeded_recovers_once(impatient):
     assert ("never collected" in first.why, again.duplicate) == (True, True)
     with pytest.raises(DunningError, match="already settled as succeeded"):
         await impatient.client.settle_attempt(attempt_id, "not_charged")
-    await impatient.closed()
+    assert impatient.is_over()
     assert ((await impatient.now()).status, await impatient.queued()) == ("active", [])
     assert (await impatient.client.report()).money[0].recovered == 2900
 
@@ -125,6 +121,7 @@ async def test_the_gateways_word_goes_before_a_persons(impatient, answer, outcom
 async def test_a_success_that_is_learned_just_after_a_wrong_settlement_counts(impatient):
     service = impatient
     attempt_id = await lose_an_answer(service)
+    await service.advance("1m")
     await service.stop_worker()
 
     class SlowGateway:
@@ -135,7 +132,7 @@ async def test_a_success_that_is_learned_just_after_a_wrong_settlement_counts(im
     await Charger(service.database, SlowGateway(), service.settings).pursue(attempt_id)
     service.merchant.down = set()
     await service.start_worker()
-    await service.closed()
+    assert service.is_over()
     assert ((await service.now()).status, len(service.merchant.requests)) == ("active", 1)
 
 
@@ -165,6 +162,6 @@ async def test_the_doctor_trusts_only_a_404_that_names_the_attempt(service):
 
     assert (await verdict(), await verdict("/mistyped/path")) == ("ok", "note")
     await open_a_charge(service, "succeeded")
-    await service.closed()
+    assert service.is_over()
     service.merchant.bare_404 = True
     assert (await verdict(), await verdict("/mistyped/path")) == ("note", "FAIL")

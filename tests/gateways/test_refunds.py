@@ -13,17 +13,15 @@ from tests.web.console import open_as, use
 
 
 async def flag_of(service, kind="refund"):
-    async def found():
-        return next((i for i in (await service.client.queue()).data if i.kind == kind), None)
-
-    return await until(found)
+    await service.settle()
+    return next(item for item in (await service.client.queue()).data if item.kind == kind)
 
 
 async def paid_twice(service, **payment):
     service.merchant.answer("succeeded")
     await service.fail()
     await service.client.retry(service.id)
-    await service.reaches(status="active")
+    await service.stands(status="active")
     await service.client.mark_paid("in_1", **payment)
     return (await flag_of(service)).flag_id
 
@@ -35,12 +33,10 @@ async def refused(call, status, words):
 
 
 async def outcomes(service, *wanted):
-    async def reached():
-        return await service.values("refund") == list(wanted)
-
-    await until(reached)
+    assert await service.values("refund") == list(wanted)
 
 
+@pytest.mark.temporal
 async def test_a_charge_that_lands_after_a_cancellation_is_refunded_once_when_asked(service):
     merchant, client = service.merchant, service.client
     merchant.answer("hold:succeeded")
@@ -68,7 +64,7 @@ async def test_after_a_refund_a_reversal_of_the_other_payment_is_owed_again(serv
     await service.client.refund(await paid_twice(service, amount=2900))
     await outcomes(service, "asked", "succeeded")
     await service.client.report_reversal("in_1", decline_code="am04")
-    await service.reaches(status="past_due", amount_due=2900)
+    await service.stands(status="past_due", amount_due=2900)
 
 
 async def test_a_flag_without_an_amount_needs_one(service):
@@ -77,7 +73,7 @@ async def test_a_flag_without_an_amount_needs_one(service):
     assert (await cli(service, "refund", str(flag), "--amount", "29.00")).returncode == 1
     done = await cli(service, "refund", str(flag), "--amount", "29.00", "--yes")
     assert "A refund of 29.00 USD is under way." in done.stdout
-    await until(lambda: service.merchant.refunded == [("in_1", 2900)])
+    assert service.merchant.refunded == [("in_1", 2900)]
 
 
 @pytest.mark.parametrize(
@@ -113,11 +109,11 @@ async def test_a_failed_refund_leaves_the_flag_and_another_may_follow(service):
     await outcomes(service, "asked", "failed")
     service.merchant.refund_answer = "pending:succeeded"
     await service.client.refund(flag)
-    await until(lambda: len(service.merchant.refunds) == 2)
+    assert len(service.merchant.refunds) == 2
     await refused(service.client.resolve_flag(flag), 409, "is under way")
     refund_id = (await flag_of(service)).refund_id
     await refused(service.client.settle_refund(refund_id, "failed"), 409, "still pending")
-    service.merchant.release.set()
+    await service.release()
     await outcomes(service, "asked", "failed", "asked", "succeeded")
     assert (service.merchant.refunded, await service.queued()) == ([("in_1", 500)], [])
 
@@ -127,8 +123,9 @@ async def test_one_that_has_not_arrived_is_dropped_if_the_money_goes_back_by_its
     flag = await paid_twice(service, amount=500)
     service.merchant.down.add("refund")
     await service.client.refund(flag)
-    await until(lambda: service.sql("SELECT FROM dunning_refunds WHERE last_sent_at < now()"))
+    assert await service.sql("SELECT FROM dunning_refunds WHERE last_sent_at IS NOT NULL")
     await service.client.report_reversal("in_1", amount=500)
+    await service.advance("1m")
     await outcomes(service, "asked", "failed")
     assert service.merchant.refunds == {}
 
@@ -137,9 +134,10 @@ async def test_one_that_stays_unknown_is_flagged_and_a_person_settles_it(service
     flag, client = await paid_twice(service, amount=500), service.client
     service.merchant.down.add("refund")
     await client.refund(flag)
-    await until(lambda: service.sql("SELECT FROM dunning_refunds WHERE last_sent_at < now()"))
+    assert await service.sql("SELECT FROM dunning_refunds WHERE last_sent_at IS NOT NULL")
     service.merchant.down.add("gateway")
-    await service.sql("UPDATE dunning_refunds SET asked_at = now() - interval '61 minutes'")
+    await service.sql("UPDATE dunning_refunds SET asked_at = asked_at - interval '61 minutes'")
+    await service.advance("1m")
     refund_id = (await flag_of(service, "unknown_refund")).refund_id
     assert (await client.refund(flag)).duplicate
     await refused(client.settle_refund(refund_id, "failed"), 409, "may be under way until")
@@ -173,7 +171,7 @@ async def test_billing_refunds_the_invoices_payment_and_hears_if_that_fails_late
     again = await flag_of(billing.service)
     assert "failed after all" in again.why
     await billing.service.client.refund(again.flag_id)
-    await until(lambda: stripe.refunded == [("in_1", 2900)])
+    assert stripe.refunded == [("in_1", 2900)]
 
 
 async def test_a_payment_that_was_refunded_in_the_dashboard_is_not_refunded_again(
@@ -193,11 +191,11 @@ async def test_a_credit_that_crosses_our_own_charge_in_billing_is_flagged_once(
         "POST", "invoices/in_1/pay", lambda: setattr(stripe, "any_fault", lambda: 503)
     )
     await billing.retry_with_funds("lost")
-    await until(lambda: service.timeline("unknown"))
+    assert await service.timeline("unknown")
     await service.client.credit("in_1", 900)
     stripe.any_fault = lambda: None
-    await service.reaches(status="active")
-    await billing.quiet()
+    await service.advance("1m")
+    await service.stands(status="active")
     assert [(each.kind, each.amount) for each in (await service.client.queue()).data] == [
         ("refund", 900)
     ]
@@ -208,12 +206,12 @@ async def test_a_debit_that_succeeds_after_a_return_and_a_cancellation_can_be_re
     service.merchant.answer("pending:succeeded")
     await service.client.report_reversal("in_1", amount=3400, decline_code="am04")
     await service.client.retry(service.id)
-    await until(lambda: service.timeline("unknown"))
+    assert await service.timeline("unknown")
     await service.client.revoke(service.id)
-    service.merchant.release.set()
-    await service.reaches(open_attempt_id=None)
+    await service.release()
+    await service.stands(open_attempt_id=None)
     await service.client.refund((await service.client.queue()).data[-1].flag_id)
-    await until(lambda: service.merchant.refunded == [("in_1", 2900)])
+    assert service.merchant.refunded == [("in_1", 2900)]
 
 
 async def test_an_admin_refunds_a_part_from_the_consoles_queue(service, page):
@@ -221,5 +219,6 @@ async def test_an_admin_refunds_a_part_from_the_consoles_queue(service, page):
     await open_as(page, service, KEY, "/console/queue", "ops")
     await page.goto(f"{service.settings.url}/console/queue")
     await use(page, "Refund", sure=True, Amount="5")
-    await until(lambda: service.merchant.refunded == [("in_1", 500)])
+    await service.settle()
+    assert service.merchant.refunded == [("in_1", 500)]
     assert (await service.timeline("refund"))[0].actor == "ops"

@@ -9,7 +9,7 @@ from dunning.importing.amounts import read_amount
 from dunning.importing.dates import read_date
 from tests.importing.files import read
 from tests.support.processes import cli
-from tests.support.waiting import until
+from tests.support.service import START
 
 HEADER = "subscription id,invoice id,customer id,email,name,amount,currency,failed at"
 CLEAN = f"{HEADER}\ns1,i1,c1,a@example.com,Café Müller,1234.50,EUR,2026-04-23\n"
@@ -159,7 +159,7 @@ def test_a_file_that_cannot_be_read_says_why(tmp_path, content, message):
 
 async def test_the_import_is_all_or_nothing_and_safe_to_repeat(service, tmp_path):
     service.merchant.answer("succeeded")
-    now = datetime.now(UTC)
+    now = START
     rows = [
         f"{service.id}{days},i{days},c{days},,,{days}.50,USD,{now - timedelta(days)},{policy}"
         for days, policy in ((0, ""), (3, ""), (30, ""), (1, "no_such_policy"))
@@ -178,7 +178,7 @@ async def test_the_import_is_all_or_nothing_and_safe_to_repeat(service, tmp_path
 
     assert "Imported 3" in (await cli(service, "import", path, "--skip-bad", "--yes")).stdout
     assert "Imported 0" in (await cli(service, "import", path, "--skip-bad", "--yes")).stdout
-    await until(lambda: len(service.merchant.collected) == 2)
+    assert len(service.merchant.collected) == 2
     assert sorted(service.merchant.collected) == [("i3", 350), ("i30", 3050)]
 
 
@@ -189,7 +189,7 @@ async def test_a_restart_gives_an_old_failure_its_whole_schedule(service, tmp_pa
     assert re.search(r" 0 charged\n(.*\n){2} +0 locked out\n.*\n +0 canceled", done.stdout)
     now = await service.now()
     assert (now.status, now.access, service.merchant.requests) == ("past_due", "full", [])
-    assert now.next_retry_at > datetime.now(UTC) + timedelta(days=1)
+    assert now.next_retry_at > START + timedelta(days=1)
 
     path.write_text(f"{HEADER},status\n{service.id},i1,c1,,,5.00,USD,2020-01-01,paid")
     assert "row 2: report i1 with `dunning paid`" in (await cli(service, "import", path)).stdout
@@ -197,7 +197,7 @@ async def test_a_restart_gives_an_old_failure_its_whole_schedule(service, tmp_pa
 
 async def test_amounts_that_may_be_cents_are_not_imported_on_a_guess(service, tmp_path):
     path = tmp_path / "file.csv"
-    path.write_text(f"{HEADER}\n{service.id},i1,c1,,,2900,USD,{datetime.now(UTC)}")
+    path.write_text(f"{HEADER}\n{service.id},i1,c1,,,2900,USD,{START}")
     refused = await cli(service, "import", path, "--yes")
     assert "2,900.00 USD. If they are cents" in refused.stdout
     assert "pass --minor-units" in refused.stderr

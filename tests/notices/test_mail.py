@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pytest
 
-from dunning.notices import sender, smtp
+from dunning.notices import smtp
 from dunning.store import outbox
 from tests.support.processes import environment, run_dunning
 from tests.support.service import Driver
@@ -16,10 +16,10 @@ from tests.support.waiting import until
 async def test_each_notice_goes_once_however_many_retries_fail(mailing, inbox):
     mailing.merchant.answer("do_not_honor", "do_not_honor", "expired_card", "succeeded")
     await mailing.fail(policy="two_weeks", decline_code="do_not_honor")
-    await mailing.skip("15d")
-    await mailing.closed()
+    await mailing.advance("15d")
+    assert mailing.is_over()
     await mailing.client.update_card(mailing.id)
-    await mailing.closed()
+    assert mailing.is_over()
 
     assert inbox.titles == [
         "Your payment didn't go through",
@@ -41,17 +41,19 @@ async def test_each_notice_goes_once_however_many_retries_fail(mailing, inbox):
 
 async def test_a_reminder_that_waits_out_an_outage_is_dropped_after_payment(mailing, inbox):
     await mailing.fail(policy={"retries": ["9d"], "reminders": ["1d", "8d"]})
-    await inbox.nth(1)
+    assert len(inbox.messages) == 1
     inbox.data_reply = "451 try again later"
-    await mailing.skip("1d")
-    await until(lambda: len(inbox.turned_away) >= 2)
+    await mailing.advance("1d")
+    await mailing.advance("1m")
+    assert len(inbox.turned_away) >= 2
     assert len({message["Message-ID"] for message in inbox.turned_away}) == 1
 
     mailing.merchant.answer("succeeded")
     await mailing.client.update_card(mailing.id)
-    await mailing.reaches(status="active")
+    await mailing.stands(status="active")
     inbox.data_reply = None
-    await mailing.closed()
+    await mailing.advance("1m")
+    assert mailing.is_over()
     assert inbox.titles == ["Your payment didn't go through", "Thank you, your payment arrived"]
     assert await mailing.values("mail") == ["sent", "dropped", "sent"]
 
@@ -60,20 +62,18 @@ async def test_a_waiting_notice_is_held_while_an_attempt_is_open(mailing, inbox)
     inbox.data_reply = "451 try again later"
     mailing.merchant.answer("pending:do_not_honor")
     await mailing.fail()
-    await until(lambda: inbox.turned_away)
+    assert inbox.turned_away
     await mailing.client.retry(mailing.id)
-    await until(lambda: mailing.values("unknown"))
+    assert await mailing.values("unknown")
     inbox.data_reply = None
-
-    async def mail_has_had_its_turn():
-        return "SendNotice" not in await mailing.pending_activities()
-
-    await until(mail_has_had_its_turn)
+    [still_waiting] = await mailing.advance("1m")
+    assert "The charge is pending" in still_waiting
     assert inbox.messages == []
-    mailing.merchant.release.set()
-    await inbox.nth(1)
+    await mailing.release()
+    assert len(inbox.messages) == 1
 
 
+@pytest.mark.temporal
 async def test_a_redelivered_activity_sends_no_second_copy(mailing, inbox):
     await mailing.fail(decline_code="lost_card")
     await mailing.closed()
@@ -88,7 +88,7 @@ async def test_a_redelivered_activity_sends_no_second_copy(mailing, inbox):
 async def test_a_customers_name_stays_text(mailing, inbox):
     name = "<b>Test</b> {{ 7*7 }} {brand}\r\nBcc: other@example.com"
     await mailing.fail(customer={"id": "c", "email": "kunde@bücher.example", "name": name})
-    message = await inbox.nth(1)
+    message = inbox.messages[0]
     assert inbox.recipients == ["kunde@xn--bcher-kva.example"]
     assert message["Bcc"] is None
     assert text(message).startswith("Hello <b>Test</b> {{ 7*7 }} {brand} Bcc: other@example.com,")
@@ -107,9 +107,9 @@ async def test_a_customer_who_cannot_be_reached_is_told_of_once(mailing, inbox, 
     inbox.recipient_reply = "550 5.1.1 <gone@example.com>: User unknown in relay recipient table"
     policy = {"retries": ["9d"], "reminders": ["1d"]}
     await mailing.fail(customer={"id": "c", "email": email}, policy=policy)
-    await until(lambda: mailing.values("mail"))
-    await mailing.skip("1d")
-    await until(lambda: mailing.merchant.event_types.count("notice.failed") == 2)
+    assert await mailing.values("mail")
+    await mailing.advance("1d")
+    assert mailing.merchant.event_types.count("notice.failed") == 2
     told = [e["data"] for e in mailing.merchant.events if e["type"] == "notice.failed"]
     assert [(each["notice"], each["cause"]) for each in told] == [
         ("payment_failed", outcome),
@@ -120,28 +120,28 @@ async def test_a_customer_who_cannot_be_reached_is_told_of_once(mailing, inbox, 
     assert "@" not in "".join(entry.why for entry in await mailing.timeline())
 
     await mailing.client.mark_paid("in_1")
-    await mailing.closed()
+    assert mailing.is_over()
     assert await mailing.queued() == []
 
 
 async def test_a_fault_of_the_senders_account_keeps_the_notice(mailing, inbox, caplog):
     inbox.data_reply = "550 5.4.5 Daily user sending limit exceeded"
     await mailing.fail()
-    await until(lambda: len(inbox.turned_away) > 2)
-    await mailing.sql("UPDATE deliveries SET refusals = 50, failing_since = now() - interval '1d'")
-    assert await until(mailing.queued) == ["mail_refused"]
+    await mailing.advance("5s")
+    assert len(inbox.turned_away) > 2
+    await mailing.advance("1d")
+    assert await mailing.queued() == ["mail_refused"]
     assert (await mailing.metrics())["dunning_destination_failing_seconds", "mail"] > 0
     assert "550 5.4.5" in caplog.text
 
     inbox.data_reply = None
     await mailing.client.redeliver("mail")
-    assert await until(lambda: mailing.values("mail")) == ["sent"]
-    await until(
-        lambda: mailing.sql("SELECT FROM dunning_destinations HAVING count(failing_since) = 0")
-    )
+    assert await mailing.values("mail") == ["sent"]
+    assert await mailing.sql("SELECT FROM dunning_destinations HAVING count(failing_since) = 0")
     assert await mailing.queued() == []
 
 
+@pytest.mark.temporal
 async def test_a_slow_server_gets_one_copy_and_few_connections(mailing, inbox, monkeypatch):
     monkeypatch.setattr(outbox, "LEASE", timedelta(seconds=1.5))
     inbox.stalled = {"DATA"}
@@ -161,10 +161,12 @@ async def test_a_slow_server_gets_one_copy_and_few_connections(mailing, inbox, m
 
 async def test_a_server_that_never_acknowledges_gets_two_copies(mailing, inbox, monkeypatch):
     monkeypatch.setattr(smtp, "ACKNOWLEDGEMENT_SECONDS", 0.5)
-    monkeypatch.setattr(sender, "GAP_BETWEEN_COPIES", timedelta(seconds=1))
     inbox.stalled = {"DATA"}
     await mailing.fail()
-    assert await until(mailing.queued) == ["mail_unconfirmed"]
+    await mailing.advance("9m")
+    assert len(inbox.messages) == 1
+    await mailing.advance("1h")
+    assert await mailing.queued() == ["mail_unconfirmed"]
     assert len(inbox.messages) == 2
     assert inbox.messages[0]["Message-ID"] == inbox.messages[1]["Message-ID"]
 
@@ -180,17 +182,20 @@ async def test_a_connection_that_drops_before_the_message_costs_no_copy(
     with monkeypatch.context() as broken:
         broken.setattr("aiosmtpd.smtp.SMTP.smtp_DATA", drop)
         await mailing.fail()
-        await until(lambda: len(drops) > 2)
-    assert await until(lambda: mailing.values("mail")) == ["sent"]
+        await mailing.advance("1m")
+        assert len(drops) > 2
+    await mailing.advance("1m")
+    assert await mailing.values("mail") == ["sent"]
 
 
 async def test_a_payment_during_a_slow_conversation_stops_the_request(mailing, inbox):
     inbox.stalled = {"RCPT"}
     await mailing.fail()
-    await until(lambda: inbox.waiting)
+    assert inbox.release.holding
     await mailing.client.mark_paid("in_1")
     inbox.release.set()
-    await mailing.closed()
+    await mailing.settle()
+    assert mailing.is_over()
     assert inbox.titles == ["Thank you, your payment arrived"]
 
 

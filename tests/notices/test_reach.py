@@ -12,6 +12,7 @@ VISA = {"id": "pm_1", "brand": "visa", "last4": 4242, "exp_month": "12", "exp_ye
 COPIED = {"id": "cus_1", "email": "a@example.com", "cc": ["b@example.com", "A@example.com"]}
 
 
+@pytest.mark.temporal
 async def test_two_plans_give_two_mails_and_the_names_stay_out_of_history(mailing, inbox):
     now = await mailing.fail(description="Team <b>plan</b>", plan="team", payment_method=VISA)
     first = await inbox.nth(1)
@@ -37,6 +38,7 @@ async def test_two_plans_give_two_mails_and_the_names_stay_out_of_history(mailin
 async def test_a_method_without_an_id_is_not_named_once_it_is_replaced(service):
     now = await service.fail(payment_method={"brand": "amex", "last4": "0005"})
     assert "American Express ending 0005" in now.banner.message
+    await service.advance("1m")
     await service.client.update_card(service.id)
     assert "0005" not in (await service.now()).banner.message
     await service.client.update_card(service.id, {"last4": 42})
@@ -69,19 +71,20 @@ async def test_unusable_details_lose_no_failure_and_a_card_number_is_not_repeate
 async def test_copies_wait_for_the_first_recipient_and_follow_a_correction(mailing, inbox):
     inbox.refused = {"a@example.com": "450 4.2.0 Greylisted"}
     await mailing.fail(customer=COPIED)
-    await until(lambda: mailing.sql("SELECT FROM deliveries WHERE failing_since IS NOT NULL"))
+    assert await mailing.sql("SELECT FROM deliveries WHERE failing_since IS NOT NULL")
     assert inbox.messages == []
     inbox.refused = {}
-    assert (await inbox.nth(1))["Cc"] == "b@example.com"
+    await mailing.advance("1m")
+    assert inbox.messages[0]["Cc"] == "b@example.com"
     assert inbox.recipients == ["a@example.com", "b@example.com"]
 
     await mailing.client.update_customer("cus_1", cc=["c@example.com", "gone@example.com"])
     await mailing.fail(customer=COPIED)
     inbox.refused = {"gone@example.com": "550 5.1.1 User unknown"}
     await mailing.client.resend(mailing.id)
-    await inbox.nth(2)
+    assert len(inbox.messages) == 2
     await mailing.client.void("in_1")
-    await mailing.closed()
+    assert mailing.is_over()
     assert inbox.recipients[2:] == ["a@example.com", "c@example.com"]
     assert "1 of its copies" in (await mailing.timeline("mail"))[1].why
     assert await mailing.values("flag") == []
@@ -90,10 +93,10 @@ async def test_copies_wait_for_the_first_recipient_and_follow_a_correction(maili
 async def test_a_refused_address_is_flagged_though_its_copy_arrives(mailing, inbox):
     inbox.refused = {"a@example.com": "550 5.1.1 User unknown"}
     await mailing.fail(customer=COPIED)
-    assert await until(lambda: mailing.values("flag")) == ["address_refused"]
+    assert await mailing.values("flag") == ["address_refused"]
     assert inbox.recipients == ["b@example.com"]
     await mailing.client.update_customer("cus_1", email="new@example.com", cc=[])
-    await inbox.nth(2)
+    assert len(inbox.messages) == 2
     assert inbox.recipients[1:] == ["new@example.com"]
 
 
@@ -102,7 +105,7 @@ async def test_notices_are_posted_without_a_mail_server_and_only_while_true(star
         service = await start_service(notices_url=f"{receiver.url}/notices")
         policy = {"retries": ["9d"], "reminders": ["1d", "8d"]}
         now = await service.fail(policy=policy, customer={"id": "cus_1", "locale": "it-CH"})
-        [first] = await until(lambda: receiver.notices)
+        [first] = receiver.notices
         assert (first["notice"], first["language"]) == ("payment_failed", "it")
         assert "Il pagamento non è andato a buon fine" in first["short_text"]
         assert "29" in first["short_text"]
@@ -110,18 +113,20 @@ async def test_notices_are_posted_without_a_mail_server_and_only_while_true(star
         assert first["link"] in first["long_text"]
 
         receiver.down.add("notices")
-        await service.skip("1d")
-        await until(lambda: receiver.calls["notices"] >= 3)
+        await service.advance("1d")
+        await service.advance("1m")
+        assert receiver.calls["notices"] >= 3
         assert len({id_ for _, id_ in receiver.message_ids}) == 2
         await service.client.mark_paid("in_1")
-        await service.taken_in()
         receiver.down.clear()
-        await service.closed()
+        await service.advance("1m")
+        assert service.is_over()
         assert [each["notice"] for each in receiver.notices] == ["payment_failed", "recovered"]
         assert receiver.notices[1]["link"] is None
         assert await service.values("posted") == ["sent", "sent", "dropped"]
 
 
+@pytest.mark.temporal
 async def test_a_mail_outage_holds_up_no_posted_notice(start_service, inbox):
     async with running_merchant() as receiver:
         service = await start_service(notices_url=f"{receiver.url}/notices", **inbox.settings)
@@ -135,9 +140,8 @@ async def test_a_mail_outage_holds_up_no_posted_notice(start_service, inbox):
 
 async def test_an_address_that_is_corrected_during_a_pause_is_written_to_after_it(mailing, inbox):
     await mailing.fail(customer={"id": "cus_1"})
-    await until(lambda: mailing.values("flag"))
+    assert await mailing.values("flag")
     await mailing.client.pause(mailing.id)
     await mailing.client.update_customer("cus_1", email="new@example.com")
-    await mailing.taken_in()
     await mailing.client.resume(mailing.id)
-    assert (await inbox.nth(1))["To"] == "new@example.com"
+    assert inbox.messages[0]["To"] == "new@example.com"

@@ -118,3 +118,17 @@ def test_a_lost_charge_that_is_both_reported_and_put_back_counts_once(order):
         state = hand(*news)
     assert (state.status, state.attempt, state.invoice("in_1").received) == ("active", None, 2900)
     assert hand.flags == ["database_rewound"]
+
+
+@pytest.mark.parametrize("obstacle", ["amount_too_small", "a debit that is spent"])
+def test_a_backups_last_try_that_cannot_be_made_gives_the_method_back_at_once(obstacle):
+    hand, backup = Hand(), Method(id="ba", kind="sepa_debit")
+    policy = PRESETS["two_weeks"].model_copy(update={"use_backup": True})
+    hand(failure("pm_x", days_ago=20).model_copy(update={"policy": policy, "backups": [backup]}))
+    if obstacle == "amount_too_small":
+        assert hand(answer="declined").attempt.method_id == "ba"
+        state = hand(answer="declined", code=obstacle)
+    else:
+        hand.state.invoice("in_1").returns = {"ba": 3}
+        state = hand(answer="declined")
+    assert (state.method.id, state.block, state.attempt) == ("pm_x", None, None)

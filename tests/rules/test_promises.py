@@ -2,20 +2,27 @@
 
 First come inputs, repeats, outages and every kind of gateway answer. Then the faults stop, and the
 subscription must come to rest. The test keeps its own books and judges from those.
+
+Hypothesis draws a seed for each moment of a life. It shrinks a failing life by setting those to
+zero, which leaves the moment out, and prints the moments that are left.
 """
 
 import json
+import os
 from collections import Counter
 from datetime import UTC, datetime, time, timedelta
 from random import Random
 from typing import get_args
 
 import pytest
+from hypothesis import HealthCheck, given, note, seed, settings
+from hypothesis import strategies as st
 
 from dunning.rules import inputs
 from dunning.rules.agenda import agenda, next_wake
 from dunning.rules.attempts import why_unwanted
 from dunning.rules.calendar import Calendar
+from dunning.rules.customer_requests import open_days
 from dunning.rules.machine import advance
 from dunning.rules.policy import PRESETS, PolicySpec
 from dunning.rules.state import Method, QueueReason, Subscription
@@ -26,6 +33,12 @@ CODES += ["processing_error"] * 2 + ["am04", "md01", "amount_too_small", "invoic
 CODES += ["request_refused"]
 DEBIT = Method(id="pm_debit", kind="sepa_debit")
 BACKUPS = [Method(id="pm_1"), Method(id="pm_backup"), DEBIT]
+# `LIVES=5000 make test ARGS="-k promises"` tries more.
+LIVES = int(os.environ.get("LIVES", "250"))
+# Hypothesis mixes in the numbers that it finds in whatever source has been imported, which differs
+# from run to run. None of them is this large.
+_FAR = 7**20
+SEEDS = st.integers(_FAR, _FAR + 2**32).map(lambda number: number - _FAR)
 CHASING = {"payment_failed", "action_needed", "reminder", "final_warning"}
 
 
@@ -34,7 +47,7 @@ class Life:
         self.random = Random(seed)
         self.now = datetime(2026, 1, 1, tzinfo=UTC) + timedelta(days=self.random.randrange(365))
         self.state = Subscription(id="sub", seed=str(seed))
-        self.inputs = 0
+        self.inputs, self.story = 0, []
         self.seen = Counter()
         self.keys = set()
         self.open_key = None
@@ -98,7 +111,7 @@ class Life:
                 inputs.InvoiceCredited(invoice_id=invoice, amount=pick([100, 5000])),
                 inputs.Retry(),
                 inputs.TryAgain(),
-                inputs.ChooseDay(day=later.date()),
+                inputs.ChooseDay(day=pick([later.date(), *open_days(self.state, self.now)])),
                 pick([inputs.Uncancel(), inputs.MoveRenewal(at=later)]),
                 inputs.Reschedule(at=later),
                 inputs.ExtendGrace(until=later),
@@ -169,6 +182,7 @@ class Life:
             for n, command in enumerate(commands)
         ]
         self.inputs += len(batch)
+        self.story.append((self.now, commands, answer))
         for command in commands:
             self.take_note(command)
         for command in {id(each): each for each in commands}.values():
@@ -324,10 +338,14 @@ class Life:
             assert self.billed_until <= start <= self.now < end
             self.billed_until = end
 
-    def live(self):
+    def live(self, moments):
         if not self.billed_elsewhere and self.random.random() < 0.5:
             self.register()
-        for _ in range(40):
+        for number, moment in enumerate(moments):
+            if not moment:
+                continue
+            # Hypothesis likes to repeat a value, which must not repeat the moment.
+            self.random = Random(f"{self.state.seed} {number} {moment}")
             wake = next_wake(self.state)
             self.now += self.some_time()
             if wake and self.random.random() < 0.7:  # otherwise an outage passes over it
@@ -335,6 +353,7 @@ class Life:
             commands = [self.command() for _ in range(self.random.choice([0, 0, 1, 1, 3]))]
             commands = self.reversal() + commands
             self.step(commands + commands[:1] * self.random.randrange(2), self.answer(faults=1))
+        self.random = Random(0)
         ending = [inputs.Cancel()] if self.state.cycle else []
         self.step([inputs.Resume(), inputs.Release(), *ending], None)
         for _ in range(200):
@@ -349,18 +368,30 @@ class Life:
         pytest.fail("it never came to rest")
 
 
+def briefly(input_):
+    fields = input_.model_dump(mode="json", exclude={"policy"}, exclude_defaults=True)
+    return f"{type(input_).__name__} {fields}"
+
+
 def test_the_promises_hold():
     seen = Counter()
-    for seed in range(250):
-        life = Life(seed)
+
+    @seed(1)
+    @settings(max_examples=LIVES, database=None, deadline=None, suppress_health_check=HealthCheck)
+    @given(SEEDS, st.lists(SEEDS, min_size=40, max_size=40))
+    def hold_in(start, moments):
+        life = Life(start)
         try:
-            life.live()
-        except AssertionError as error:
-            error.add_note(f"seed {seed}")
+            life.live(moments)
+        except Exception:
+            for at, commands, answer in life.story:
+                note(f"{at}: {', '.join(map(briefly, filter(None, [*commands, answer])))}")
             raise
         expected = "full" if life.state.status == "active" or life.state.paying else "none"
         assert life.state.access == ("limited" if life.state.fallback_plan else expected)
-        seen += life.seen
+        seen.update(life.seen)
+
+    hold_in()
     reached = ["status active", "status unpaid", "status canceled", "flag refund", "withdrawn None"]
     reached += ["review waiting", "wait None", "lever resume", "charge renewal"]
     reached += ["outage None", "reversal am04", "paying None", "lever reinstate", "lever release"]
@@ -368,4 +399,4 @@ def test_the_promises_hold():
     # Only a billing system invoices periods without access; the Stripe tests have those.
     queued = set(get_args(QueueReason)) - {"no_access"}
     reached += [f"flag {kind}" for kind in (*queued, "amount_differs", "reversal")]
-    assert all(seen[kind] for kind in reached), "the lives are too tame to show anything"
+    assert [kind for kind in reached if not seen[kind]] == [], "the lives are too tame"

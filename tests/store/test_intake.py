@@ -35,6 +35,7 @@ async def contents(service):
     return found
 
 
+@pytest.mark.temporal
 async def test_the_previous_release_can_still_accept_a_first_failure(service):
     failure = schemas.RenewalFailure(**service.failure())
     command = failures.command_of(failure, PRESETS["three_days"], None, datetime.now(UTC))
@@ -80,6 +81,7 @@ async def test_a_payment_that_races_a_first_failure_always_counts(start_service)
     assert {subscription.status for subscription in found} == {"active"}
 
 
+@pytest.mark.temporal
 async def test_a_burst_of_failures_opens_without_the_relay(service, no_relay):
     names = [f"{service.id}_{number}" for number in range(2 * signal_queue.AT_ONCE + 3)]
     failures = (service.failure(subscription_id=name, invoice_id=name) for name in names)
@@ -88,6 +90,7 @@ async def test_a_burst_of_failures_opens_without_the_relay(service, no_relay):
     assert {change["subscription_id"] for change in service.merchant.benefits} == set(names)
 
 
+@pytest.mark.temporal
 @pytest.mark.parametrize(
     ("call", "status", "collected"),
     [("update_card", "active", [("in_1", 2900)]), ("revoke", "canceled", [])],
@@ -108,7 +111,7 @@ async def test_the_relay_hurries_through_checks_that_find_nothing(start_service)
     service = await start_service(worker=False)
     await service.sql(
         "INSERT INTO subscriptions (id, state, check_at)"
-        " SELECT n, '{}', now() FROM generate_series(1, 3) AS n"
+        " SELECT n, '{}', dunning_now() FROM generate_series(1, 3) AS n"
     )
     claims = [await relay.claim_overdue(service.database, (), 2) for _ in range(2)]
     assert claims == [([], True), ([], False)]

@@ -1,7 +1,7 @@
 """A step is written whole, once, and never past an input that could make it wrong."""
 
 import asyncio
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import pytest
 
@@ -20,7 +20,7 @@ class Steps:
     """Plays the workflow's part by hand."""
 
     def __init__(self, service):
-        self.service, self.now = service, datetime.now(UTC)
+        self.service, self.now = service, service.clock.now()
         self.ledger = Ledger(
             service.database, destinations=("benefits", "events", "mail", "orders")
         )
@@ -87,7 +87,7 @@ async def test_a_step_that_drains_the_inbox_passes_only_a_fresh_input(steps, age
     await steps.service.client.report_failure(**steps.service.failure())
     proposal = await steps.propose()
     await steps.service.client.credit("in_1", 100)
-    await steps.service.sql(f"UPDATE inputs SET accepted_at = now() - interval '{age}'")
+    await steps.service.sql(f"UPDATE inputs SET accepted_at = dunning_now() - interval '{age}'")
     assert await steps.commit(proposal) == passes
 
 

@@ -49,11 +49,13 @@ async def recovers(service, episode=None):
     service.merchant.answer("succeeded")
     await episode.fail(invoice_id=f"in_{episode.id}")
     await service.client.update_card(episode.id)
-    await episode.reaches(status="active")
+    await service.settle()
+    await episode.stands(status="active")
 
 
-async def test_the_pool_leaves_a_server_that_was_demoted_under_it(service):
+async def test_the_pool_leaves_a_server_that_was_demoted_under_it(start_service):
     """Its connections stay open, and only those that are made afterwards find the new primary."""
+    service = await start_service(database_connections=10)
     demoted = asyncio.Barrier(6)
 
     async def demote_one():
@@ -96,6 +98,8 @@ async def test_a_server_that_vanishes_is_noticed_by_the_kernel(servers):
         assert tcp.getsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPCNT) == 7
 
 
+@pytest.mark.slow
+@pytest.mark.temporal
 async def test_everything_runs_behind_pgbouncer_with_no_setting(servers, start_service, inbox):
     async with running_pgbouncer(await servers.new_database("template0")) as url:
         await migrated(url)
@@ -199,6 +203,7 @@ async def test_a_changed_or_forgotten_schema_starts_no_second_ledger(servers):
         await migrated(url)
 
 
+@pytest.mark.slow
 async def test_a_schema_behind_pgbouncer_is_set_on_the_role(servers):
     direct = await servers.new_database("template0")
     async with running_pgbouncer(direct) as url:

@@ -1,6 +1,5 @@
 """The outside party, over real HTTP: a gateway that keeps its own books, and the receivers."""
 
-import asyncio
 from collections import Counter, deque
 from contextlib import asynccontextmanager
 
@@ -8,7 +7,8 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 from standardwebhooks import Webhook
 
-from workers.server import listen, serving
+from tests.support.gates import Gate
+from tests.support.web import serving_fake
 
 SECRET = "whsec_" + "dGVzdC1zZWNyZXQt" * 2
 
@@ -18,7 +18,7 @@ class Merchant:
 
     An answer is "succeeded" or a decline code, after an optional fault and a colon:
     `lost` takes the charge and answers 500, `hold` answers once `release` is set, and `pending`
-    stays pending until then.
+    stays pending until then. `slow` is `hold` behind a proxy that gives up at once, with 504.
 
     `bare_404` makes it a gateway written for 0.2.0. While `proxy_404` is set, the gateway is away
     and its proxy answers every request with that body and a 404, as Traefik and Kong do.
@@ -26,7 +26,7 @@ class Merchant:
 
     def __init__(self):
         self.answers = deque(["insufficient_funds"])
-        self.release = asyncio.Event()
+        self.release = Gate()
         self.action_url = None
         self.bare_404, self.proxy_404 = False, None
         self.down = set()
@@ -85,7 +85,7 @@ class Merchant:
         self.calls[part] += 1
         self.message_ids.append((part, request.headers["webhook-id"]))
         if part in self.stalled:
-            await self.release.wait()
+            await self.release.hold()
         return part not in self.down, message
 
     def _result(self, charge):
@@ -120,15 +120,17 @@ class Merchant:
         fault, _, result = answer.rpartition(":")
         self.charges[key] = charge | {"fault": fault, "result": result}
         if fault == "hold":
-            await self.release.wait()
-        return Response(status_code=500) if fault == "lost" else self._result(self.charges[key])
+            await self.release.hold()
+        if status := {"lost": 500, "slow": 504}.get(fault):
+            return Response(status_code=status)
+        return self._result(self.charges[key])
 
     async def _look_up(self, attempt_id: str, request: Request):
         if self.proxy_404:
             return self._proxy()
         up, _ = await self._admit("gateway", request)
         charge = self.charges.get(attempt_id)
-        if not up or (charge and charge["fault"] == "hold" and not self.release.is_set()):
+        if not up or (charge and charge["fault"] in {"hold", "slow"} and not self.release.is_set()):
             return Response(status_code=503)
         if charge:
             return self._result(charge)
@@ -175,9 +177,8 @@ class Merchant:
 
 @asynccontextmanager
 async def running_merchant():
-    merchant, listener = Merchant(), listen("127.0.0.1", 0)
-    merchant.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    async with serving(merchant.app, listener):
+    merchant = Merchant()
+    async with serving_fake(merchant.app) as merchant.url:
         try:
             yield merchant
         finally:

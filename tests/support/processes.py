@@ -8,6 +8,7 @@ import sys
 from contextlib import asynccontextmanager
 from pathlib import Path
 
+from tests.support import forked
 from tests.support.waiting import until
 
 COMMAND = str(Path(sys.executable).with_name("dunning"))
@@ -18,9 +19,8 @@ def environment(settings=None, **others):
     return os.environ | named | others
 
 
-def dunning(*arguments, env=None, **options):
-    command = [COMMAND, *map(str, arguments)]
-    return subprocess.run(command, env=env, capture_output=True, text=True, timeout=120, **options)
+def dunning(*arguments, env=None, cwd=None):
+    return forked.run(list(map(str, arguments)), dict(env or os.environ), cwd or Path.cwd())
 
 
 async def run_dunning(*arguments, **options):
@@ -28,10 +28,12 @@ async def run_dunning(*arguments, **options):
     return await asyncio.to_thread(dunning, *arguments, **options)
 
 
-def cli(service, *arguments):
-    """A command that works through a running service's API."""
+async def cli(service, *arguments):
+    """A command that works through the API of a service on the test clock."""
     settings = {"url": service.settings.url, "api_key": service.settings.need("api_key", "")}
-    return run_dunning(*arguments, env=environment(settings), input="")
+    done = await run_dunning(*arguments, env=environment(settings))
+    await service.settle()
+    return done
 
 
 class Process:

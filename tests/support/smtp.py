@@ -8,6 +8,7 @@ from email.policy import default
 
 from aiosmtpd.smtp import SMTP
 
+from tests.support.gates import Gate
 from tests.support.waiting import until
 
 
@@ -34,12 +35,11 @@ class Inbox:
         self.data_reply = None
         self.protocols = []
         # Each of these stages waits until `release` is set.
-        self.stalled, self.release, self.waiting = set(), asyncio.Event(), 0
+        self.stalled, self.release = set(), Gate()
 
     async def _stall(self, stage):
         if stage in self.stalled:
-            self.waiting += 1
-            await self.release.wait()
+            await self.release.hold()
 
     async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
         if address in self.refused:
@@ -72,6 +72,7 @@ class Inbox:
         return [message["Subject"].removeprefix("Example: ") for message in self.messages]
 
     async def nth(self, count):
+        """Waits for it, in real time."""
         await until(lambda: len(self.messages) >= count)
         return self.messages[count - 1]
 

@@ -1,3 +1,5 @@
+"""Waiting for real Temporal, real processes and browsers. Tests on the test clock need neither."""
+
 import asyncio
 import inspect
 
@@ -14,4 +16,4 @@ async def until(probe, patience=100):
         assert asyncio.get_running_loop().time() < deadline, (
             f"never true: {inspect.getsource(probe)}"
         )
-        await asyncio.sleep(0.1)
+        await asyncio.sleep(0.05)

@@ -9,6 +9,7 @@ import json
 import re
 import socket
 import subprocess
+from datetime import timedelta
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,11 +19,21 @@ from tests.gateways.stripe.conftest import Billing, Payments
 from tests.gateways.stripe.test_payments import go_to_the_bank
 from tests.gateways.test_refunds import flag_of
 from tests.support.service import Driver
+from tests.support.skipping import skipping_temporal
 from tests.support.waiting import until
-from tests.workflows.test_renewal import register, renew
-from workers.dev.postgres import installed_at
+from tests.workflows.test_renewal import register
+from workers.dev.postgres import find_postgres
+
+pytestmark = pytest.mark.temporal
 
 HERE, RELEASE = Path(__file__).parent, version("dunning")
+
+
+@pytest.fixture(autouse=True)
+async def skipping(servers, tmp_path, monkeypatch):
+    async with skipping_temporal(tmp_path) as running:
+        monkeypatch.setattr(servers, "temporal", running.client)
+        yield running
 
 
 def keep(name, text):
@@ -53,10 +64,10 @@ async def keep_history(service, name, workflow_id=None):
         ("sleeping", "two_weeks", ["do_not_honor"], 3),
     ],
 )
-async def test_schedules(mailing, name, policy, answers, days):
+async def test_schedules(mailing, skipping, name, policy, answers, days):
     mailing.merchant.answer(*answers)
     await mailing.fail(policy=policy)
-    await mailing.skip(f"{days}d")
+    await skipping.skip(mailing, f"{days}d")
     await keep_history(mailing, name)
 
 
@@ -76,16 +87,17 @@ async def test_signals_and_outages(mailing):
 
 
 async def test_renewal(service):
-    await register(service)
-    await renew(service)
+    await register(service, current_period_end=service.clock.now() + timedelta(seconds=3))
+    await service.reaches(status="past_due")
+    await service.settle()
     await keep_history(service, "renewal-declined")
     await keep_history(service, "renewal-clock", f"renewal-{service.id}")
 
 
-async def test_stripe(start_service, stripe):
+async def test_stripe(start_service, skipping, stripe):
     billing = Billing(await start_service(**stripe.settings), stripe)
     await billing.fail("pm_expired_card")
-    await billing.service.skip("14d10m")
+    await skipping.skip(billing.service, "14d10m")
     await billing.service.closed()
     await keep_history(billing.service, "stripe-unpaid")
     [(event_id,), *_] = await billing.service.sql("SELECT id FROM stripe_events")
@@ -121,7 +133,7 @@ async def test_database_and_api(mailing):
     for invoice in ("recovered", "canceled", "early"):
         await mailing.client.mark_paid(invoice)
     mailing.id = "stored_registered"
-    await register(mailing)
+    await register(mailing, current_period_end=mailing.clock.now() + timedelta(days=900))
     mailing.merchant.answer("pending:succeeded")
     unknown = await episode("unknown")
     await mailing.client.retry(unknown.id)
@@ -130,7 +142,7 @@ async def test_database_and_api(mailing):
     await mailing.client.credit("open", 400)
 
     command = [
-        installed_at() / "bin" / "pg_dump",
+        find_postgres().path.with_name("pg_dump"),
         "--inserts",
         "--no-owner",
         mailing.settings.need("database_url", ""),

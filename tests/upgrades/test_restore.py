@@ -2,17 +2,19 @@
 
 import asyncio
 import subprocess
-from contextlib import suppress
+from datetime import timedelta
 
 import pytest
-from temporalio.service import RPCError
 
-from tests.workflows.test_renewal import register, renew, soon
-from workers.dev.postgres import installed_at
+from dunning.clock import TestClock
+from dunning.store import test_clock
+from tests.support.service import START
+from tests.workflows.test_renewal import register, renew
+from workers.dev.postgres import find_postgres
 
 
 async def postgres_tool(name, *arguments, given=None):
-    command = [installed_at() / "bin" / name, *arguments]
+    command = [find_postgres().path.with_name(name), *arguments]
     return await asyncio.to_thread(subprocess.check_output, command, input=given)
 
 
@@ -22,16 +24,16 @@ async def backup(service):
 
 async def restore(old, dump, start_service):
     await old.stop_worker()
-    for kind in ("dunning", "renewal"):
-        with suppress(RPCError):
-            await old.temporal.get_workflow_handle(f"{kind}-{old.id}").terminate()
     url = await old.servers.new_database("template0")
     await postgres_tool("pg_restore", "--no-owner", "-d", url, given=dump)
     new = await start_service(database_url=url, worker=False, **old.merchant.settings)
     new.id = old.id
+    if isinstance(new.clock, TestClock):
+        await test_clock.move(new.database, START)
     return new
 
 
+@pytest.mark.temporal
 async def test_a_failure_that_is_sent_again_is_not_collected_again(service, start_service):
     async def fail_and_recover(each):
         await each.fail()
@@ -48,15 +50,14 @@ async def test_a_failure_that_is_sent_again_is_not_collected_again(service, star
     assert service.merchant.collected == [("in_1", 2900)]
 
 
-@pytest.mark.first_send
 @pytest.mark.parametrize("reported", [False, True])
 async def test_a_renewal_is_not_collected_again(service, start_service, reported):
-    merchant, end = service.merchant, soon(days=10)
+    merchant, end = service.merchant, START + timedelta(days=10)
     merchant.answer("succeeded")
     dump = await backup(service)
     await register(service, current_period_end=end)
     await renew(service)
-    await service.closed()
+    assert service.is_over()
     [(invoice_id, _)] = merchant.collected
 
     restored = await restore(service, dump, start_service)
@@ -65,7 +66,7 @@ async def test_a_renewal_is_not_collected_again(service, start_service, reported
         await restored.client.mark_paid(invoice_id)
     await restored.start_worker()
     await renew(restored)
-    await restored.closed()
+    assert restored.is_over()
     now = await restored.now()
     assert (now.status, now.amount_due) == ("active", 0)
     assert merchant.collected == [(invoice_id, 2900)]

@@ -1,19 +1,16 @@
 """What a release stored, and the API that it described, must go on working."""
 
 import json
-from contextlib import suppress
 from pathlib import Path
 
 import asyncpg
 import pytest
-from temporalio.service import RPCError
 
 from dunning.schemas import Registration
 from dunning.settings.files import load_policies
 from dunning.store.database import open_database
 from dunning.store.migrate import migrate
 from dunning.store.registration import digest
-from tests.support.waiting import until
 
 SNAPSHOTS = Path(__file__).parent / "snapshots"
 
@@ -34,6 +31,7 @@ async def restored(servers, path):
     return url
 
 
+@pytest.mark.temporal
 @each("*-database.sql")
 async def test_a_released_database_opens_whole_and_carries_on(servers, start_service, path):
     service = await start_service(database_url=await restored(servers, path), worker=False)
@@ -74,21 +72,18 @@ async def test_what_a_release_collected_can_go_back_and_its_open_charge_finishes
     [(attempt_id,)] = await service.sql("SELECT id FROM attempts WHERE status = 'open'")
     charge = {"invoice_id": "unknown", "amount": 2900, "fault": "", "result": "succeeded"}
     service.merchant.charges[attempt_id] = charge
+    # The dump's renewal is years overdue on this clock, and is not what is tested here.
+    await service.sql("DELETE FROM deliveries WHERE subscription_id = 'stored_registered'")
     await service.sql(
-        "UPDATE subscriptions SET check_at = CASE WHEN id = ANY ($1) THEN now() END",
-        [service.id, "stored_unknown"],
+        "UPDATE subscriptions SET wake_at = NULL, check_at = NULL WHERE id = 'stored_registered'"
     )
     await service.start_worker()
-    await until(lambda: service.sql("SELECT FROM episodes WHERE outcome = 'reversed'"))
+    assert await service.sql("SELECT FROM episodes WHERE outcome = 'reversed'")
     assert (await service.now()).amount_due == 2900
     service.id = "stored_unknown"
-    await service.reaches(status="active")
+    await service.stands(status="active")
     assert service.merchant.requests == []
     assert (await client.report()).money[0].recovered == 2900
-    # Each release's dump has the same ids, and they share a Temporal server.
-    for name in ("recovered", "unknown"):
-        with suppress(RPCError):
-            await service.temporal.get_workflow_handle(f"dunning-stored_{name}").terminate()
 
 
 @each("*-policies.toml")

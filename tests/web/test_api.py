@@ -7,7 +7,7 @@ import pytest
 from dunning import Client, Customer, DunningError
 from dunning.store.database import open_database
 from dunning.store.migrate import migrate, migrations
-from tests.support.service import KEY
+from tests.support.service import KEY, START
 
 FAILURES = "/v1/renewal-failures"
 
@@ -120,7 +120,7 @@ async def test_an_idempotency_key_gives_one_effect(service):
 
 async def test_a_repeated_lever_is_no_error_and_no_second_effect(service):
     await service.fail()
-    later = {"at": (datetime.now(UTC) + timedelta(days=5)).isoformat()}
+    later = {"at": (START + timedelta(days=5)).isoformat()}
     for action, body in [
         ("reschedule", later),
         ("cancel", later),
@@ -153,6 +153,7 @@ async def test_what_cannot_apply_gets_404_or_409(api):
     assert len(await api.sql("SELECT FROM inputs")) == 1
 
 
+@pytest.mark.temporal
 @pytest.mark.parametrize("fact", ["mark_paid", "void", "revoke"])
 async def test_a_fact_that_overtakes_the_failure_starts_no_workflow(service, fact):
     await getattr(service.client, fact)(service.id if fact == "revoke" else "in_1")
@@ -165,8 +166,8 @@ async def test_a_fact_that_overtakes_the_failure_starts_no_workflow(service, fac
 async def test_a_customers_new_card_that_overtakes_the_failure_is_charged(service):
     service.merchant.answer("succeeded")
     await service.client.update_customer_card("cus_1", {"id": "pm_new"})
-    await service.fail(decline_code="lost_card", failed_at=datetime.now(UTC) - timedelta(hours=1))
-    await service.reaches(status="active")
+    await service.fail(decline_code="lost_card", failed_at=START - timedelta(hours=1))
+    await service.stands(status="active")
     assert service.merchant.requests[0][1]["payment_method_id"] == "pm_new"
 
 

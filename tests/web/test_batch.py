@@ -3,6 +3,8 @@
 import asyncio
 from functools import partial
 
+import pytest
+
 from dunning.store.snapshots import new_state
 from dunning.web.middleware import MAX_BATCH_BYTES
 
@@ -75,6 +77,7 @@ async def test_a_first_failure_is_stored_as_any_other_is(start_service):
     assert known == new
 
 
+@pytest.mark.temporal
 async def test_overlapping_batches_store_each_failure_once_and_the_relay_starts_them(service):
     rows = [row(number) for number in range(60)]
     batches = await asyncio.gather(*map(service.client.report_failures, (rows, rows[::-1], rows)))

@@ -1,15 +1,13 @@
 import csv
 import itertools
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import httpx
 import pytest
-from axe_playwright_python.async_playwright import Axe
-from playwright.async_api import expect
 
+from tests.support.browser import expect
 from tests.support.processes import cli
-from tests.support.service import KEY, Driver
-from tests.support.waiting import until
+from tests.support.service import KEY, START, Driver
 from tests.web.console import key_for, open_as, sign_in, token, use
 
 PAGES = ["/console", "/console/episodes", "/console/queue", "/console/subscription?id=x"]
@@ -35,7 +33,7 @@ async def test_an_operator_finds_an_episode_extends_grace_and_decides_a_review(s
     await expect(page.get_by_role("table")).to_contain_text(name)
     await page.get_by_role("link", name=service.id).click()
 
-    end = (datetime.now(UTC) + timedelta(days=5)).replace(second=0, microsecond=0)
+    end = (START + timedelta(days=5)).replace(second=0, microsecond=0)
     await use(page, "Extend grace", Until=f"{end:%Y-%m-%dT%H:%M}", Reason="asked by phone")
     await expect(page.get_by_role("main")).to_contain_text("By support: asked by phone")
     now = await service.now()
@@ -44,7 +42,7 @@ async def test_an_operator_finds_an_episode_extends_grace_and_decides_a_review(s
     await page.get_by_role("link", name="Review queue").click()
     await page.get_by_role("link", name="Decide").click()
     await use(page, "Forgive", sure=True)
-    await service.reaches(status="active")
+    await service.stands(status="active")
     await page.get_by_role("link", name="Review queue").click()
     await expect(page.get_by_role("main")).to_contain_text("Nothing is waiting")
 
@@ -75,7 +73,7 @@ async def test_every_lever_works_from_its_form_and_once_only(service, browser):
     await service.fail(invoice_id="in_2")
     await sign_in(browser)
     csrf = token(await browser.get("/console"))
-    soon = f"{datetime.now(UTC) + timedelta(days=3):%Y-%m-%dT%H:%M}"
+    soon = f"{START + timedelta(days=3):%Y-%m-%dT%H:%M}"
 
     async def act(lever, **fields):
         form = {
@@ -87,7 +85,8 @@ async def test_every_lever_works_from_its_form_and_once_only(service, browser):
             **fields,
         }
         answer = await browser.post("/console/act", data=form)
-        await service.reaches(open_attempt_id=None)
+        await service.settle()
+        await service.stands(open_attempt_id=None)
         return answer
 
     for _ in range(2):
@@ -135,17 +134,17 @@ async def test_an_operator_settles_a_charge_from_the_queue_and_reports_its_retur
     merchant = service.merchant
     merchant.bare_404 = merchant.drops_next_charge = True
     await service.fail(policy={"retries": ["1s", "30d"]})
-    await until(lambda: merchant.requests)
+    assert merchant.requests
     await service.client.mark_paid("in_1", amount=900)
     merchant.answer("succeeded")
     merchant.down = set()
-    await until(service.queued)
+    assert await service.queued()
     await open_as(page, service, KEY, "/console/queue", "finance")
     await page.locator("summary", has_text="Settle the charge").click()
     await page.get_by_label("collects it a second time").check()
     await page.get_by_label("cannot be undone").check()
     await page.get_by_role("button", name="Settle the charge").click()
-    await service.reaches(status="active")
+    await service.stands(status="active")
     assert merchant.collected == [("in_1", 2000)]
 
     await page.reload()
@@ -156,7 +155,7 @@ async def test_an_operator_settles_a_charge_from_the_queue_and_reports_its_retur
 async def test_support_does_its_jobs_under_its_own_name(mailing, inbox, page):
     inbox.recipient_reply = "550 5.1.1 No such user"
     await mailing.fail(customer={"id": "c", "email": "typo@example.com", "name": "Zoë Łukasz"})
-    await until(mailing.queued)
+    assert await mailing.queued()
     inbox.recipient_reply = None
     main, result = page.get_by_role("main"), page.get_by_role("status")
     await open_as(
@@ -174,7 +173,7 @@ async def test_support_does_its_jobs_under_its_own_name(mailing, inbox, page):
     await expect(form.get_by_label("Email")).to_have_value("right example.com")
     await expect(form.get_by_label("Reason")).to_have_value("by phone")
     await use(page, "Correct the address", Email="right@example.com")
-    sent = await inbox.nth(1)
+    sent = inbox.messages[0]
     assert inbox.recipients == ["right@example.com"]
 
     await use(page, "Leave a note", Note="<b>Pays</b> on Friday")
@@ -187,7 +186,7 @@ async def test_support_does_its_jobs_under_its_own_name(mailing, inbox, page):
     await page.get_by_role("link", name=sent["Subject"]).click()
     await expect(page.frame_locator("iframe").get_by_text("Hello Zoë Łukasz")).to_be_visible()
     await use(page, "Send it again")
-    assert (await inbox.nth(2))["Subject"] == sent["Subject"]
+    assert inbox.messages[1]["Subject"] == sent["Subject"]
     await use(page, "Void")
     assert (await mailing.now()).status == "past_due", "the browser asks first"
     await use(page, "Void", sure=True)
@@ -203,7 +202,7 @@ async def test_support_does_its_jobs_under_its_own_name(mailing, inbox, page):
 async def test_finance_reads_sorts_and_exports_as_a_viewer(service, page):
     for number, days in enumerate([30, 1, 3]):
         customer = {"id": f"c{number}", "name": "=1+1;@SUM(A1)"}
-        failed_at = datetime.now(UTC) - timedelta(days=days)
+        failed_at = START - timedelta(days=days)
         failure = {
             "subscription_id": f"s{number}",
             "invoice_id": f"i{number}",
@@ -212,12 +211,12 @@ async def test_finance_reads_sorts_and_exports_as_a_viewer(service, page):
         await service.client.report_failure(
             **service.failure(**failure, failed_at=failed_at, policy="two_weeks")
         )
-    await until(lambda: service.sql("SELECT FROM episodes WHERE outcome = 'unpaid'"))
+    assert await service.sql("SELECT FROM episodes WHERE outcome = 'unpaid'")
     await open_as(page, service, await key_for(service, "viewer"))
     main = page.get_by_role("main")
     await expect(main).to_contain_text("0 of the 1 episodes that are old enough")
     await expect(main).to_contain_text("100.0% of the 1 closed ended without payment: over 30%")
-    await page.get_by_label("From").fill(f"{datetime.now(UTC) - timedelta(days=9):%Y-%m-%d}")
+    await page.get_by_label("From").fill(f"{START - timedelta(days=9):%Y-%m-%d}")
     await page.get_by_role("button", name="Show").click()
     await expect(main).to_contain_text("No episode is old enough yet")
 
@@ -239,6 +238,8 @@ async def test_finance_reads_sorts_and_exports_as_a_viewer(service, page):
 
 
 async def test_every_page_fits_both_widths_and_passes_axe(mailing, inbox, chromium):
+    from axe_playwright_python.async_playwright import Axe
+
     long_id = "sub_" + "0123456789" * 6
     customer = {"id": "c", "email": f"{'long' * 12}@example.com"}
     failure = {
@@ -248,9 +249,9 @@ async def test_every_page_fits_both_widths_and_passes_axe(mailing, inbox, chromi
         "review": True,
     }
     await mailing.client.report_failure(**mailing.failure(**failure, decline_code="lost_card"))
-    await inbox.nth(1)
-    await mailing.fail(invoice_id="in_2", failed_at=datetime.now(UTC) - timedelta(days=30))
-    await mailing.reaches(status="canceled")
+    assert len(inbox.messages) == 1
+    await mailing.fail(invoice_id="in_2", failed_at=START - timedelta(days=30))
+    await mailing.stands(status="canceled")
     await mailing.client.mark_paid("in_2", reason="late")
     await mailing.client.hold(reason="a test")
     await mailing.sql(

@@ -5,9 +5,9 @@ import asyncio
 import httpx
 import pytest
 from oidc_provider_mock import User, run_server_in_thread
-from playwright.async_api import expect
 
 from dunning.rules.roles import role_of
+from tests.support.browser import expect
 from tests.web.console import use
 
 USERS = [

@@ -2,11 +2,14 @@
 
 import asyncio
 
+import pytest
+
 from dunning.web.health import TemporalCheck
 from tests.support.waiting import until
 from workers.temporal import connect
 
 
+@pytest.mark.temporal
 async def test_probes_may_use_head_and_do_not_wait_for_a_silent_temporal(start_service):
     listening = []
     silent = await asyncio.start_server(lambda *streams: listening.append(streams), "127.0.0.1", 0)
@@ -26,6 +29,7 @@ async def test_readiness_answers_while_its_check_of_temporal_still_hangs():
     assert await TemporalCheck(Silent()).reachable() is False
 
 
+@pytest.mark.slow
 async def test_an_idle_connection_outlasts_uvicorns_five_seconds(service):
     reader, writer = await asyncio.open_connection("127.0.0.1", service.http.base_url.port)
     for pause in (5.5, 0):

@@ -1,19 +1,18 @@
 import asyncio
 import subprocess
 import sys
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import httpx
-from playwright.async_api import expect
 
 from dunning.notices.links import load_links
 from dunning.store import reads
+from tests.support.browser import expect
 from tests.support.merchant import SECRET
 from tests.support.processes import environment
-from tests.support.service import KEY, Driver
+from tests.support.service import KEY, START, Driver
 from tests.support.smtp import html, link
-from tests.support.waiting import until
 from workers.server import listen
 
 
@@ -28,7 +27,7 @@ async def headed(page, title):
 async def test_from_the_mail_through_a_declined_and_a_good_card(start_service, inbox, page):
     service = await start_service(gateway="sandbox", **inbox.settings)
     await service.fail(decline_code="expired_card", policy="two_weeks")
-    await page.set_content(html(await inbox.nth(1)))
+    await page.set_content(html(inbox.messages[0]))
     other = Driver(service.client)
     await other.fail(invoice_id="in_other", amount=777, customer={"id": "cus_other"})
     requests = []
@@ -64,7 +63,7 @@ async def test_from_the_mail_through_a_declined_and_a_good_card(start_service, i
 async def test_from_the_mail_through_trying_the_same_card_again(mailing, inbox, page):
     mailing.merchant.answer("insufficient_funds", "succeeded")
     before = await mailing.fail(policy="four_weeks", payment_method={"id": "pm_1"})
-    await page.set_content(html(await inbox.nth(1)))
+    await page.set_content(html(inbox.messages[0]))
     await page.get_by_role("link", name="Update your card").click()
     await click(page, "Try this card again")
     await headed(page, "That didn't work")
@@ -95,7 +94,7 @@ async def test_the_page_refuses_a_fourth_try_and_a_day_that_it_did_not_offer(ser
 
     while len(service.merchant.charges) < 3:
         await asyncio.gather(*(post(step="try_again") for _ in range(4)))
-        await until(idle)
+        assert await idle()
     said = await post(step="try_again")
     assert "come back tomorrow" in said
     assert "Try this card again" not in said
@@ -114,17 +113,17 @@ async def test_a_page_that_was_overridden_for_the_last_release_still_renders(sta
 
 async def test_an_expired_link_shows_nothing_and_mails_one_new_link(mailing, inbox, page):
     await mailing.fail()
-    await inbox.nth(1)
+    assert len(inbox.messages) == 1
     links = await load_links(mailing.settings, mailing.database)
     state = await reads.subscription(mailing.database, mailing.id)
-    expired = links.url(state, datetime.now(UTC) - timedelta(days=2))
+    expired = links.url(state, START - timedelta(days=2))
     for lead in ("on its way", "requested recently"):
         assert (await page.goto(expired)).status == 410
         await expect(page.get_by_role("main")).not_to_contain_text("29")
         await click(page, "Email me a new link")
         await expect(page.get_by_role("main")).to_contain_text(lead)
     assert (await mailing.http.post(expired, data={"step": "update_card"})).status_code == 303
-    await page.goto(link(await inbox.nth(2)))
+    await page.goto(link(inbox.messages[1]))
     await headed(page, "Your payment didn't go through")
     assert len(await mailing.timeline("link")) == 1
 
@@ -180,7 +179,7 @@ async def test_the_example_merchant(start_service, page, tmp_path):
         async def shown():
             return words in (await http.get(shop)).text
 
-        await until(shown)
+        assert await shown()
 
     try:
         async with httpx.AsyncClient(timeout=60) as http:

@@ -1,8 +1,7 @@
 """The API explains itself."""
 
-from playwright.async_api import expect
-
 from dunning import schemas
+from tests.support.browser import expect
 from tests.support.service import KEY
 
 

@@ -9,7 +9,7 @@ import pytest
 from dunning.importing import export
 from dunning.rules.experiments import arm_of
 from tests.support.processes import cli
-from tests.support.waiting import until
+from tests.support.service import START
 
 POLICIES = """
 [[match]]
@@ -25,20 +25,13 @@ async def fails(service, name, at, amount, then, customer=None, **more):
     failure = {"subscription_id": name, "invoice_id": name, "amount": amount, "failed_at": at}
     failure |= {"customer": {"id": customer or name, "email": f"{name}@example.com"}}
     await service.client.report_failure(**service.failure(**failure | more))
-    await until(lambda: service.sql("SELECT FROM episodes WHERE subscription_id = $1", name))
-    await until(
-        lambda: service.sql(
-            "SELECT FROM attempts HAVING count(*) FILTER (WHERE status = 'open') = 0"
-        )
-    )
     if then in {"paid", "void"}:
         await (service.client.mark_paid if then == "paid" else service.client.void)(name)
-    await service.taken_in()
 
 
 async def test_the_figures_of_a_small_ledger(mailing, inbox):
     march, april = (datetime(2026, month, 10, tzinfo=UTC) for month in (3, 4))
-    now, unpaid = datetime.now(UTC), {"policy": "two_weeks"}
+    now, unpaid = START, {"policy": "two_weeks"}
     await fails(mailing, "a", march, 1000, "charged")
     await fails(mailing, "b", march, 3000, "declined")
     await fails(mailing, "c", april, 2000, "paid", **unpaid)
@@ -48,7 +41,7 @@ async def test_the_figures_of_a_small_ledger(mailing, inbox):
     # Paid at once, but too young to count in the rate.
     await fails(mailing, "f", now, 9000, "paid")
     await fails(mailing, "g", now, 100, "declined")
-    await until(lambda: mailing.sql("SELECT FROM notices HAVING count(outcome) = count(*)"))
+    assert await mailing.sql("SELECT FROM notices HAVING count(outcome) = count(*)")
 
     report = await mailing.client.report()
     assert (report.recovered, report.finished, report.recovery_rate) == (2, 5, 0.4)
@@ -82,7 +75,7 @@ async def test_an_experiment_counts_each_finished_customer_once(start_service, t
     )
 
     def ago(days):
-        return datetime.now(UTC) - timedelta(days=days)
+        return START - timedelta(days=days)
 
     tested = {"plan": "tested"}
     await fails(service, "s1", ago(16), 1000, "charged", short[0], **tested)
@@ -111,10 +104,10 @@ async def test_a_debt_that_moves_counts_once_and_a_chargeback_that_is_not_chased
     await client.report_reversal("lost")
     await fails(service, "moved", march, 1000, "declined", **old)
     await client.mark_paid("renewal", subscription_id="moved")
+    await service.advance("1m")
     await fails(service, "moved", None, 1000, "declined", invoice_id="next", **old)
     await client.mark_paid("moved")
     await client.mark_paid("next")
-    await service.taken_in()
     report = await client.report()
     assert report.outcomes == {"reversed": 1, "continued": 1, "recovered": 1}
     assert (report.finished, report.recovery_rate, report.unpaid_share) == (1, 0, 0)

@@ -11,7 +11,6 @@ from dunning.settings import Settings
 from tests.support.processes import cli
 from tests.support.service import KEY
 from tests.support.smtp import link
-from tests.support.waiting import until
 from tests.web.console import key_for, sign_in, token
 
 ROLES = ["viewer", "support", "admin"]
@@ -20,7 +19,7 @@ FOR_ADMINS = {
     *("POST /v1/flags/x/refund", "POST /v1/refunds/x/settle"),
     *("POST /v1/hold", "POST /v1/release", "POST /v1/customers/x/erase"),
     *("GET /v1/keys", "POST /v1/keys", "POST /v1/keys/x/revoke"),
-    *("POST /v1/renewal-failures", "POST /v1/subscriptions"),
+    *("POST /v1/renewal-failures", "POST /v1/subscriptions", "POST /v1/test-clock/advance"),
 }
 
 
@@ -59,8 +58,8 @@ async def test_every_route_against_every_role(start_service):
 
 async def test_every_form_against_every_role(mailing, inbox, visit):
     await mailing.fail(review=True, decline_code="lost_card")
-    secret = link(await inbox.nth(1)).rpartition("/")[2]
-    await until(lambda: mailing.values("mail"))
+    secret = link(inbox.messages[0]).rpartition("/")[2]
+    assert await mailing.values("mail")
     pages = ["", "/episodes", "/episodes.csv", "/queue", "/activity"]
     pages += [f"/{name}?id={mailing.id}&number=1" for name in ("subscription", "mail", "mail/body")]
     offered, browsers = {}, {}

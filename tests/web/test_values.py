@@ -1,13 +1,14 @@
 """Values as ordinary programs send them, and as people type them."""
 
 import json
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import pytest
 from pydantic import ValidationError
 
 from dunning import schemas
 from tests.support.processes import cli, environment, run_dunning
+from tests.support.service import START
 
 FAILURE = {
     "subscription_id": "7",
@@ -44,7 +45,7 @@ def test_what_has_one_meaning_is_taken(sent, meant):
 @pytest.mark.parametrize("blank", ["", None])
 def test_every_optional_field_may_be_blank(blank):
     samples = FAILURE | {"id": "1", "interval": "month", "current_period_end": AT, "failures": []}
-    samples |= {"name": "a", "role": "viewer", "text": "a"}
+    samples |= {"name": "a", "role": "viewer", "text": "a", "by": "1d"}
     samples |= {"at": AT, "until": AT, "outcome": "succeeded", "decision": "proceed"}
     bodies = [
         b for b in vars(schemas).values() if isinstance(b, type) and issubclass(b, schemas.Body)
@@ -128,7 +129,7 @@ async def test_a_customer_is_found_by_email_and_a_plain_date_is_a_time(service):
         assert service.id in said
         assert "in_1" in said
     assert json.loads((await cli(service, "show", "in_1", "--json")).stdout)["id"] == service.id
-    day = (datetime.now(UTC) + timedelta(days=9)).date()
+    day = (START + timedelta(days=9)).date()
     await cli(service, "extend-grace", service.id, day)
     assert (await service.now()).grace_ends_at.isoformat() == f"{day}T00:00:00+00:00"
 

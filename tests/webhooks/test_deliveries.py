@@ -1,10 +1,14 @@
 """Benefits and events reach their receivers, and a bad receiver holds up nothing else."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
+import pytest
+
+from tests.support.service import START
 from tests.support.waiting import until
 
 
+@pytest.mark.temporal
 async def test_a_stalled_webhook_delays_neither_charge_nor_benefits(service):
     merchant = service.merchant
     merchant.stalled = {"events"}
@@ -20,6 +24,7 @@ async def test_a_stalled_webhook_delays_neither_charge_nor_benefits(service):
     assert [event["data"]["sequence"] for event in merchant.events] == list(range(1, 11))
 
 
+@pytest.mark.temporal
 async def test_events_wait_out_an_outage_in_order_and_match_the_feed(service):
     merchant = service.merchant
     merchant.down = {"events"}
@@ -37,13 +42,14 @@ async def test_an_overtaken_revocation_never_lands(service):
     merchant = service.merchant
     merchant.down = {"benefits"}
     await service.fail()
-    await until(lambda: merchant.calls["benefits"])
-    await service.client.extend_grace(service.id, datetime.now(UTC) + timedelta(days=3))
-    await service.taken_in()
+    assert merchant.calls["benefits"]
+    await service.client.extend_grace(service.id, START + timedelta(days=3))
     calls = merchant.calls["benefits"]
-    await until(lambda: merchant.calls["benefits"] > calls)
+    await service.advance("1m")
+    assert merchant.calls["benefits"] > calls
     merchant.down = set()
-    await until(lambda: merchant.benefits)
+    await service.advance("1m")
+    assert merchant.benefits
     assert merchant.benefits == [
         {"subscription_id": service.id, "customer_id": "cus_1", "access": "full", "sequence": 5}
     ]
@@ -51,7 +57,6 @@ async def test_an_overtaken_revocation_never_lands(service):
 
 async def test_the_feed_skips_no_event_that_commits_late(service):
     await service.fail()
-    await service.taken_in()
     insert = "INSERT INTO events (subscription_id, sequence, type, at, data)"
     insert += " VALUES ($1, $2, $3, now(), '{}')"
     async with service.database.transaction() as slow:

@@ -41,22 +41,17 @@ def test_a_week_of_outage_costs_a_few_dozen_calls():
     assert calls < 60
 
 
-async def waits_for(service, activity, at_least):
-    async def waiting():
-        pending = (await service.pending_activities()).get(activity)
-        due = pending and pending.next_attempt_schedule_time.ToDatetime(UTC)
-        return due and due > datetime.now(UTC) + at_least
-
-    await until(waiting)
+async def waits_for(service, lane, at_least):
+    [(due,)] = await service.sql("SELECT retry_at FROM deliveries WHERE lane = $1", lane)
+    assert due > service.clock.now() + at_least
 
 
-async def long_dead(service, receiver, activity):
+async def long_dead(service, receiver):
     service.merchant.down = {receiver}
     await service.fail()
-    await until(lambda: service.sql("SELECT FROM deliveries WHERE failing_since IS NOT NULL"))
-    for table in ("deliveries", "dunning_destinations"):
-        await service.sql(f"UPDATE {table} SET failing_since = failing_since - interval '1 day'")
-    await waits_for(service, activity, 5 * HOUR)
+    await service.advance("1d")
+    await service.client.redeliver()
+    await waits_for(service, receiver, 5 * HOUR)
     service.merchant.down = set()
 
 
@@ -65,15 +60,16 @@ async def test_retry_after_holds_for_every_subscription_until_an_operator_ends_i
     busy = Response(status_code=429, headers={"Retry-After": "7200"})
     merchant.refusal = lambda receiver, _: receiver == "benefits" and busy
     await service.fail()
-    await waits_for(service, "ChangeBenefits", HOUR)
+    await waits_for(service, "benefits", HOUR)
     await Driver(service.client).fail(invoice_id="in_2")
-    await until(lambda: service.sql("SELECT FROM deliveries HAVING count(retry_at) = 2"))
+    assert await service.sql("SELECT FROM deliveries HAVING count(retry_at) = 2")
+    await service.advance("1h")
     assert merchant.calls["benefits"] == 1
 
     merchant.refusal = lambda *_: None
     assert "2 subscriptions is sent now" in (await cli(service, "redeliver")).stdout
-    await until(lambda: merchant.access == ["none", "none"])
-    await until(lambda: service.sql("SELECT FROM deliveries HAVING bool_and(sent = wanted)"))
+    assert merchant.access == ["none", "none"]
+    assert await service.sql("SELECT FROM deliveries HAVING bool_and(sent = wanted)")
     assert (await service.client.redeliver()).ignored
 
 
@@ -82,21 +78,17 @@ async def test_a_receiver_that_is_gone_gets_no_calls_and_loses_nothing(service, 
     merchant = service.merchant
     merchant.refusal = lambda receiver, _: receiver == "events" and Response(status_code=410)
     await service.fail(decline_code="lost_card")
-    assert await until(service.queued) == ["receiver_gone"]
+    assert await service.queued() == ["receiver_gone"]
     other = Driver(service.client)
     await other.fail(invoice_id="in_2")
     await service.client.void("in_2")
-    await other.reaches(status="active")
-    await service.taken_in()
-
-    async def nothing_runs():
-        return (await service.workflow_status()).name == "COMPLETED" and not await service.sql(
-            "SELECT FROM deliveries WHERE sent < wanted AND retry_at IS DISTINCT FROM 'infinity'"
-        )
-
-    await until(nothing_runs)
-    await service.sql("UPDATE subscriptions SET check_at = now()")
-    await until(lambda: service.sql("SELECT FROM subscriptions HAVING count(check_at) = 0"))
+    await other.stands(status="active")
+    assert await service.advance("1h") == []
+    assert service.is_over()
+    assert not await service.sql(
+        "SELECT FROM deliveries WHERE sent < wanted AND retry_at IS DISTINCT FROM 'infinity'"
+    )
+    assert await service.sql("SELECT FROM subscriptions HAVING count(check_at) = 0")
     assert merchant.calls["events"] == 1
     with pytest.raises(DunningError, match="asked for no calls"):
         await service.client.redeliver(subscription_id=service.id)
@@ -110,22 +102,35 @@ async def test_a_receiver_that_is_gone_gets_no_calls_and_loses_nothing(service, 
         service.settings = service.settings.model_copy(update=moved)
         await service.start_worker()
     feed = (await service.client.events()).data
-    await until(lambda: len(merchant.events) == len(feed))
+    assert len(merchant.events) == len(feed)
     assert {event["id"] for event in merchant.events} == {event.id for event in feed}
     assert await service.queued() == []
 
 
+@pytest.mark.temporal
 async def test_a_customer_who_pays_does_not_wait_out_a_gap_of_hours(service):
-    await long_dead(service, "benefits", "ChangeBenefits")
+    service.merchant.down = {"benefits"}
+    await service.fail()
+    await until(lambda: service.sql("SELECT FROM deliveries WHERE failing_since IS NOT NULL"))
+    for table in ("deliveries", "dunning_destinations"):
+        await service.sql(f"UPDATE {table} SET failing_since = failing_since - interval '1 day'")
+
+    async def waits_for_hours():
+        pending = (await service.pending_activities()).get("ChangeBenefits")
+        due = pending and pending.next_attempt_schedule_time.ToDatetime(UTC)
+        return due and due > service.clock.now() + 5 * HOUR
+
+    await until(waits_for_hours)
+    service.merchant.down = set()
     await service.client.mark_paid("in_1")
     await service.closed()
     assert service.merchant.access == ["full"]
 
 
 async def test_one_accepted_message_ends_the_others_gaps(service):
-    await long_dead(service, "events", "SendEvents")
+    await long_dead(service, "events")
     await Driver(service.client).fail(invoice_id="in_2")
-    await until(lambda: service.merchant.event_types.count("benefits.revoked") == 2)
+    assert service.merchant.event_types.count("benefits.revoked") == 2
 
 
 @pytest.mark.parametrize("lever", ["skip", "redeliver"])
@@ -133,10 +138,11 @@ async def test_an_event_that_is_always_refused_goes_to_the_queue(service, lever)
     merchant, poison = service.merchant, "invoice.payment_failed"
     merchant.refusal = lambda _, body: body.get("type") == poison and Response(status_code=422)
     await service.fail()
-    await until(lambda: service.sql("SELECT FROM deliveries WHERE refusals > 1"))
+    await service.advance("3s")
+    assert await service.sql("SELECT FROM deliveries WHERE refusals > 1")
     assert await service.queued() == []
-    await service.sql("UPDATE deliveries SET refusals = 7, failing_since = now() - interval '1d'")
-    await until(service.queued)
+    await service.advance("1m")
+    assert await service.queued()
     [item] = (await service.client.queue()).data
     feed = (await service.client.events()).data
     [at] = [n for n, event in enumerate(feed) if event.type == poison]
@@ -152,8 +158,8 @@ async def test_an_event_that_is_always_refused_goes_to_the_queue(service, lever)
     else:
         merchant.refusal = lambda *_: None
         await service.client.redeliver(subscription_id=service.id)
-    await until(lambda: service.sql("SELECT FROM deliveries HAVING bool_and(sent = wanted)"))
-    await until(lambda: service.sql("SELECT FROM deliveries HAVING count(flag_id) = 0"))
+    assert await service.sql("SELECT FROM deliveries HAVING bool_and(sent = wanted)")
+    assert await service.sql("SELECT FROM deliveries HAVING count(flag_id) = 0")
     assert merchant.event_types == [e.type for e in feed if e != refused or lever == "redeliver"]
     assert await service.queued() == []
 
@@ -163,11 +169,12 @@ async def test_one_event_that_always_meets_a_502_is_no_outage_but_is_queued(serv
         body.get("data", {}).get("subscription_id") == service.id and Response(status_code=502)
     )
     await service.fail()
-    await until(lambda: troubles(service.database))
+    assert await troubles(service.database)
+    await service.advance("1s")
     await Driver(service.client).fail(invoice_id="in_2")
-    await until(lambda: service.sql("SELECT FROM dunning_destinations WHERE recovered_at < now()"))
-    await service.sql("UPDATE deliveries SET failing_since = failing_since - interval '1 hour'")
-    assert await until(service.queued) == ["event_refused"]
+    assert await service.sql("SELECT FROM dunning_destinations WHERE recovered_at IS NOT NULL")
+    await service.advance("1h")
+    assert await service.queued() == ["event_refused"]
     assert await troubles(service.database) == []
 
 
@@ -178,7 +185,7 @@ async def test_a_receiver_that_refuses_everything_does_not_fill_the_queue(servic
     await service.sql("UPDATE deliveries SET refusals = 20")
     tried_again = "SELECT FROM deliveries WHERE lane = 'events' HAVING min(refusals) > 20"
     await service.client.redeliver()
-    await until(lambda: service.sql(tried_again))
+    assert await service.sql(tried_again)
     assert await service.queued() == ["event_refused"] * 10
 
 
@@ -186,7 +193,8 @@ async def test_a_charge_and_each_look_up_have_ids_of_their_own(service):
     service.merchant.answer("pending:succeeded")
     await service.fail()
     await service.client.retry(service.id)
-    await until(lambda: service.merchant.calls["gateway"] >= 3)
+    await service.advance("1m")
+    assert service.merchant.calls["gateway"] >= 3
     ids = [id_ for part, id_ in service.merchant.message_ids if part == "gateway"]
     assert len(set(ids)) == len(ids)
     assert service.merchant.requests[0][0] in ids

@@ -105,7 +105,7 @@ async def test_each_trouble_is_told_once_by_one_of_several_processes(service, ch
     await hostile.fail(decline_code="lost_card")
     await service.client.mark_paid("in_1")
     await service.fail(invoice_id="in_2")
-    await until(lambda: service.sql("SELECT FROM deliveries HAVING count(failing_since) = 2"))
+    assert await service.sql("SELECT FROM deliveries HAVING count(failing_since) = 2")
     await service.stop_worker()
     await service.client.hold(actor="ops", reason="<!here> look")
     await service.sql("UPDATE subscriptions SET wake_at = wake_at - interval '3 days'")
@@ -141,7 +141,7 @@ async def test_the_api_alone_tells_that_no_worker_runs(start_service, chat, monk
     monkeypatch.setattr(monitor, "CHECK_EVERY", timedelta(seconds=0.2))
     service = await start_service(worker=False, alert_url=chat.url)
     await service.client.report_failure(**service.failure())
-    await service.sql("UPDATE inputs SET accepted_at = now() - interval '605 seconds'")
+    await service.advance("605s")
     await until(lambda: chat.messages)
     assert "Inputs have waited 10m for a worker" in chat.messages[0]["message"]
 

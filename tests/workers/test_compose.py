@@ -23,6 +23,7 @@ COMPOSE = Path(__file__).parents[2] / "docker-compose.yml"
 SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("schema", "path"),
     [("compose-spec", COMPOSE), ("github-workflows", COMPOSE.parent / ".github/workflows/ci.yml")],
@@ -49,6 +50,8 @@ def test_the_pools_fit_postgres_and_the_mounted_folder_exists():
         assert (COMPOSE.parent / SERVICES[name]["volumes"][0].split(":")[0]).is_dir()
 
 
+@pytest.mark.slow
+@pytest.mark.temporal
 async def test_the_commands_run_an_episode_and_stop_gracefully(servers, tmp_path):
     port, metrics = str(free_port()), f"127.0.0.1:{free_port()}"
 

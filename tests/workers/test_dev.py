@@ -2,7 +2,6 @@
 
 import asyncio
 import re
-import shutil
 import signal
 import socket
 import stat
@@ -15,6 +14,7 @@ import pytest
 from dunning import AsyncClient
 from tests.support.merchant import running_merchant
 from tests.support.processes import environment, run_dunning, running
+from tests.support.programs import program
 from tests.support.service import Driver
 from tests.support.waiting import until
 from workers.dev.child_processes import free_port
@@ -53,6 +53,7 @@ async def loses_an_answer(client, merchant):
     assert await episode.values("unknown") == ["unknown"]
 
 
+@pytest.mark.slow
 async def test_episodes_through_dev_and_a_kill(tmp_path):
     home = tmp_path / "home"
     home.mkdir(mode=0o700)
@@ -92,8 +93,9 @@ async def test_episodes_through_dev_and_a_kill(tmp_path):
     assert stat.S_IMODE(home.stat().st_mode) == 0o700
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+@pytest.mark.slow
 async def test_the_printed_requests_work_as_pasted(tmp_path):
+    program("curl")
     arguments = ["dev", "--data", tmp_path / "data", "--port", 0, "--temporal-port", free_port()]
     async with running(*arguments, env=environment(), log=tmp_path / "log") as dev:
         await dev.prints("Ctrl-C")
@@ -123,6 +125,7 @@ async def test_a_taken_port_is_named(tmp_path):
     assert f"port {port} on 127.0.0.1 is taken; choose another with --temporal-port" in done.stderr
 
 
+@pytest.mark.slow
 async def test_the_demo_ignores_the_users_gateway():
     async with running_merchant() as merchant:
         done = await run_dunning("demo", env=environment(merchant.settings))

@@ -15,6 +15,8 @@ from workers.codec_server import codec_app
 from workers.server import listen, serving
 from workers.temporal import connect
 
+pytestmark = pytest.mark.temporal
+
 OLD, NEW = (base64.b64encode(bytes([byte]) * 32).decode() for byte in (1, 2))
 
 

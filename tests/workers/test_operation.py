@@ -23,12 +23,12 @@ async def test_metrics_show_what_is_stuck(start_service):
     service.merchant.down = {"gateway", "events"}
     await service.client.report_failure(**service.failure())
     await service.client.retry(service.id)
-    await service.sql("UPDATE inputs SET accepted_at = now() - interval '1 hour'")
+    await service.advance("1h")
     assert (await service.metrics())["dunning_inbox_age_seconds",] >= 3600
 
     await service.start_worker()
-    await until(lambda: service.values("unknown"))
-    await service.sql("UPDATE attempts SET first_sent_at = now() - interval '2 minutes'")
+    assert await service.values("unknown")
+    await service.advance("2m")
     found = await service.metrics()
     assert found["dunning_inbox_waiting",] == found["dunning_attempts_unsettled", "pending"] == 0
     assert found["dunning_attempts_unsettled", "unknown"] == 1
@@ -60,9 +60,11 @@ async def test_old_and_new_keys_both_work_during_a_rotation(start_service):
     await service.fail()
     async with AsyncClient(service.settings.url, f"newer {KEY}") as client:
         await client.void("in_1")
-    await until(lambda: service.merchant.access[-1:] == ["full"])
+    await service.settle()
+    assert service.merchant.access[-1:] == ["full"]
 
 
+@pytest.mark.temporal
 async def test_retention_removes_old_inputs_but_no_protection(service):
     await service.fail()
     for invoice in ("in_1", "in_early"):
@@ -81,10 +83,12 @@ async def test_retention_removes_old_inputs_but_no_protection(service):
     assert (await service.timeline("failure"))[0].actor == "api"
 
 
+@pytest.mark.temporal
 async def test_a_reset_in_temporal_repeats_no_charge(service):
     service.merchant.answer("do_not_honor", "succeeded")
     await service.fail()
-    await service.skip("3d")
+    await service.client.retry(service.id)
+    await until(lambda: service.values("declined"))
     events = (await service.workflow.fetch_history()).events
     done = [
         e.event_id for e in events if e.event_type == EventType.EVENT_TYPE_WORKFLOW_TASK_COMPLETED
@@ -98,7 +102,7 @@ async def test_a_reset_in_temporal_repeats_no_charge(service):
         )
         await service.temporal.workflow_service.reset_workflow_execution(request)
         assert (await service.workflow.query("state"))["id"] == service.id
-    await service.skip("30d")
+    await service.client.retry(service.id)
     await service.reaches(status="active")
     assert [charge["result"] for charge in service.merchant.charges.values()] == [
         "do_not_honor",
@@ -107,6 +111,7 @@ async def test_a_reset_in_temporal_repeats_no_charge(service):
     assert len(service.merchant.requests) == 2
 
 
+@pytest.mark.temporal
 async def test_an_unreadable_input_is_kept_and_blocks_no_other_subscription(start_service):
     service = await start_service(worker=False)
     await service.client.report_failure(**service.failure())
@@ -123,6 +128,7 @@ async def test_an_unreadable_input_is_kept_and_blocks_no_other_subscription(star
     await until(lambda: len(service.merchant.benefits) == 2)
 
 
+@pytest.mark.temporal
 async def test_events_that_a_dead_worker_left_unsent_are_found_by_the_relay(service):
     await service.fail(decline_code="lost_card")
     await service.closed()
@@ -136,11 +142,9 @@ async def test_the_counts_of_outcomes_agree_with_the_tables_and_stay_small(maili
     for number, code in enumerate(["lost_card", "do_not_honor", "do_not_honor", "lost_card"]):
         episode = Driver(mailing.client)
         await episode.fail(invoice_id=f"in_{number}", decline_code=code)
-        await until(lambda e=episode: e.values("mail"))
+        assert await episode.values("mail")
     await mailing.client.mark_paid("in_1")
-    await until(
-        lambda: mailing.sql("SELECT FROM notices WHERE kind = 'recovered' AND outcome > ''")
-    )
+    assert await mailing.sql("SELECT FROM notices WHERE kind = 'recovered' AND outcome > ''")
     found = await mailing.metrics()
     outcomes = {name: found["dunning_episodes", name] for name in ("open", "recovered", "canceled")}
     assert outcomes == {"open": 1, "recovered": 1, "canceled": 2}
@@ -158,6 +162,7 @@ async def test_a_scrape_has_an_index_for_every_table_that_grows(service):
             assert set(re.findall(r"Seq Scan on (\w+)", plan)) <= set(small), name
 
 
+@pytest.mark.slow
 def test_the_prometheus_rules_load_and_name_only_metrics_that_exist():
     rules = Path(__file__).parents[2] / "examples/prometheus-rules.yml"
     named = set(re.findall(r"dunning_(\w+)", rules.read_text()))

@@ -1,11 +1,15 @@
 """Episodes find their way back after the database or the task queue changes under them."""
 
+from datetime import timedelta
+
 import pytest
 
 from dunning.store.signals import Signal
 from tests.support.processes import environment, run_dunning
 from tests.support.waiting import until
 from workers.signaler import TemporalSignaler
+
+pytestmark = pytest.mark.temporal
 
 # Parents first.
 TABLES = """
@@ -15,9 +19,10 @@ TABLES = """
 
 async def checkpoint(service):
     """Returns a call that takes the ledger back to now, as promoting a lagging replica does."""
-    rows = {}
-    for table in TABLES.split():
-        [(rows[table],)] = await service.sql(f"SELECT coalesce(json_agg(t), '[]') FROM {table} t")
+    # In one statement, or a step that is being committed would be in some tables and not in others.
+    columns = (f"(SELECT coalesce(json_agg(t), '[]') FROM {table} t)" for table in TABLES.split())
+    [saved] = await service.sql(f"SELECT {', '.join(columns)}")
+    rows = dict(zip(TABLES.split(), saved, strict=True))
 
     async def rewind():
         async with service.database.transaction() as db:
@@ -102,12 +107,18 @@ async def test_an_episode_that_the_database_lost_whole_reaches_a_person(service)
 
 
 async def test_a_workflow_that_sleeps_by_a_lost_state_is_woken(service):
-    await service.fail(policy={"retries": ["4s", "30d"]})
+    await service.fail(policy={"retries": ["1d", "30d"]})
     await service.taken_in()
     rewind = await checkpoint(service)
+    due = service.clock.now() + timedelta(seconds=1)
+    await service.client.reschedule(service.id, due)
     await service.reaches(retry_count=1)
     await rewind()
-    await service.sql("UPDATE subscriptions SET check_at = now()")
+    await service.sql(
+        """UPDATE subscriptions SET wake_at = $1, check_at = now(),
+        state = jsonb_set(state, '{episode,retries,0}', to_jsonb($1::timestamptz))""",
+        due,
+    )
     await until(service.queued)
     await service.reaches(retry_count=1)
     assert len(service.merchant.charges) == 1

@@ -1,7 +1,8 @@
 """Backup methods through the real workflow."""
 
+import pytest
+
 from tests.support.smtp import text
-from tests.support.waiting import until
 
 BACKED = {
     "policy": {"retries": ["2d"], "use_backup": True},
@@ -14,6 +15,7 @@ def charged(service):
     return [each["payment_method_id"] for each in service.merchant.charges.values()]
 
 
+@pytest.mark.temporal
 async def test_the_customer_is_told_that_the_backup_paid(mailing, inbox):
     mailing.merchant.answer("lost:succeeded")
     await mailing.fail(decline_code="expired_card", **BACKED)
@@ -27,18 +29,18 @@ async def test_the_customer_is_told_that_the_backup_paid(mailing, inbox):
 async def test_a_last_retry_whose_answer_is_lost_is_not_followed_by_the_backup(service):
     service.merchant.answer("pending:succeeded", "succeeded")
     await service.fail(**BACKED)
-    await service.skip("2d")
-    await until(lambda: service.values("unknown"))
-    service.merchant.release.set()
-    await service.closed()
+    await service.advance("2d")
+    assert await service.values("unknown")
+    await service.release()
+    assert service.is_over()
     assert (charged(service), service.merchant.collected) == (["pm_1"], [("in_1", 2900)])
 
 
 async def test_a_later_failure_of_the_usual_method_does_not_block_the_backup(service):
     await service.fail(decline_code="lost_card", **BACKED)
-    await until(lambda: service.values("declined"))
+    assert await service.values("declined")
     await service.fail(invoice_id="in_2", decline_code="lost_card", payment_method=None)
     service.merchant.answer("succeeded")
-    await service.skip("2d")
-    await service.reaches(status="active")
+    await service.advance("2d")
+    await service.stands(status="active")
     assert charged(service) == ["pm_2"] * 3

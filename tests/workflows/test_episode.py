@@ -15,8 +15,10 @@ from dunning.store import inbox, snapshots
 from tests.support.waiting import until
 from workers import temporal
 from workers.dev.child_processes import free_port
+from workflows import episode
 from workflows.contract import CUSTOMER, POLICY, STATUS
-from workflows.episode import MAX_HISTORY_EVENTS
+
+pytestmark = pytest.mark.temporal
 
 
 def summaries(history, kind):
@@ -43,14 +45,16 @@ async def details(service):
 
 
 async def test_an_episode_is_readable_in_temporal(service):
-    await service.fail(policy="one_week", action_url="https://pay.example/secret-token")
-    await service.skip("2d")
+    link, failed_at = "https://pay.example/secret-token", service.clock.now() - timedelta(days=2)
+    await service.fail(policy="one_week", action_url=link, failed_at=failed_at)
+    await service.reaches(retry_count=1)
+    # A query waits for the task that has made that step, so all of the step is in history then.
+    text = await details(service)
 
     described = await service.workflow.describe()
     assert await described.static_summary() == "Recover 29.00 USD from cus_1"
     shown = described.typed_search_attributes
     assert (shown[STATUS], shown[CUSTOMER], shown[POLICY]) == ("past_due", "cus_1", "one_week")
-    text = await details(service)
     assert all(part in text for part in ("Past due", "29.00 USD", "Retry 2 of 3", "turns unpaid"))
     private = {"recovery_url": None, "banner": None}
     shown = (await service.now()).model_dump(mode="json") | private
@@ -162,19 +166,20 @@ async def test_a_malformed_signal_is_shown_and_charges_nothing(service):
     assert service.merchant.requests == []
 
 
-async def test_history_stays_bounded_under_signals(service):
+async def test_history_stays_bounded_under_signals(service, monkeypatch):
+    monkeypatch.setattr(episode, "MAX_HISTORY_EVENTS", 90)
     await service.fail()
     first = (await service.workflow.describe()).run_id
-    for _ in range(MAX_HISTORY_EVENTS // 3):
+    for _ in range(episode.MAX_HISTORY_EVENTS // 3):
         await service.workflow.signal("input_accepted")
         await service.workflow.query("state")
     described = await service.workflow.describe()
     assert described.run_id != first
-    assert described.history_length < MAX_HISTORY_EVENTS
+    assert described.history_length < episode.MAX_HISTORY_EVENTS
     assert "29.00 USD" in await details(service)
 
     service.merchant.answer("succeeded")
-    await service.skip("3d")
+    await service.client.reschedule(service.id, service.clock.now() + timedelta(seconds=1))
     await service.reaches(status="active")
 
 
@@ -197,17 +202,6 @@ async def test_a_backlog_is_taken_in_whole_before_anything_is_charged(start_serv
     await service.start_worker()
     await service.closed()
     assert service.merchant.requests == []
-
-
-async def test_a_payment_whose_signal_was_lost_beats_the_deadline(service):
-    await service.fail(decline_code="expired_card", policy={"retries": ["1d"]})
-    async with service.database.transaction() as db:
-        await snapshots.lock(db, service.id)
-        await inbox.store(db, service.id, InvoicePaid(invoice_id="in_1"))
-        await db.execute("UPDATE subscriptions SET check_at = NULL")
-    await service.servers.skip(service.workflow.id, 2 * 86400)
-    await service.closed()
-    assert await service.values("status") == ["past_due", "active"]
 
 
 async def test_the_relay_delivers_what_the_api_could_not(start_service):

@@ -2,6 +2,8 @@
 
 from datetime import UTC, datetime
 
+import pytest
+
 from tests.support.processes import cli
 from tests.support.service import Driver
 from tests.support.waiting import until
@@ -11,21 +13,20 @@ from tests.workflows.test_renewal import register
 async def test_a_hold_stops_sleeping_and_new_episodes_until_its_release(mailing, inbox):
     client, merchant = mailing.client, mailing.merchant
     await mailing.fail(policy={"retries": ["1d", "2d", "3d"], "grace": "1d", "reminders": ["2d"]})
-    await inbox.nth(1)
+    assert len(inbox.messages) == 1
     assert "On hold" in (await cli(mailing, "hold", "--reason", "processor is broken")).stdout
     assert (await client.hold()).duplicate
     assert (await client.hold_status()).reason == "processor is broken"
     assert (await mailing.metrics())["dunning_on_hold",] == 1
     assert (await mailing.now()).on_hold
 
-    await mailing.skip("4d")
-    await mailing.closed()
+    await mailing.advance("4d")
+    assert mailing.is_over()
     new, paying = Driver(client), Driver(client)
     await new.fail(invoice_id="in_new")
     await client.update_card(new.id, {"id": "pm_new"})
     await paying.fail(invoice_id="in_paid")
     await client.mark_paid("in_paid")
-    await mailing.taken_in()
     found = [await each.now() for each in (mailing, new, paying)]
     assert [(s.status, s.access) for s in found] == [("past_due", "full")] * 2 + [
         ("active", "full")
@@ -37,13 +38,15 @@ async def test_a_hold_stops_sleeping_and_new_episodes_until_its_release(mailing,
     merchant.answer("succeeded")
     assert "Released" in (await cli(mailing, "release")).stdout
     assert "not on hold" in (await cli(mailing, "release")).stdout
-    await new.reaches(status="active")
-    await inbox.nth(3)
-    assert merchant.collected == [("in_new", 2900)]
-    assert (await mailing.now()).next_retry_at
+    await new.stands(status="active")
+    await mailing.stands(status="active")
+    assert inbox.titles[1:] == ["Thank you, your payment arrived"] * 3
+    assert sorted(merchant.collected) == [("in_1", 2900), ("in_new", 2900)]
+    assert len(merchant.requests) == 2, "one charge stands for the three overdue retries"
     assert (await mailing.metrics())["dunning_on_hold",] == 0
 
 
+@pytest.mark.temporal
 async def test_overdue_retries_and_renewals_go_out_once_after_the_release(service):
     service.merchant.answer("succeeded")
     await service.client.hold()
@@ -67,14 +70,17 @@ async def test_a_hold_stops_a_charge_and_a_mail_that_were_already_decided(start_
     mailed = Driver(service.client)
     await mailed.fail(invoice_id="in_mail")
     await service.fail(policy={"retries": ["1s", "30d"], "notices": False})
-    await until(lambda: inbox.turned_away and merchant.requests)
+    await service.advance("1s")
+    assert inbox.turned_away
+    assert merchant.requests
     await service.client.hold()
     merchant.down, inbox.data_reply = set(), None
 
-    await until(lambda: service.values("withdrawn"))
-    await until(lambda: service.sql("SELECT FROM subscriptions WHERE held AND id = $1", mailed.id))
+    await service.advance("1m")
+    assert await service.values("withdrawn")
+    assert await service.sql("SELECT FROM subscriptions WHERE held AND id = $1", mailed.id)
     assert (merchant.charges, inbox.messages) == ({}, [])
     await service.client.release()
-    await inbox.nth(1)
-    await service.reaches(retry_count=1)
+    assert len(inbox.messages) == 1
+    await service.stands(retry_count=1)
     assert len(merchant.charges) == 1

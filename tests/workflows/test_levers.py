@@ -3,15 +3,14 @@
 import asyncio
 import csv
 import json
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import pytest
 
 from dunning import Customer
 from tests.support.busy import resume_every_charge
 from tests.support.processes import cli
-from tests.support.service import Driver
-from tests.support.waiting import until
+from tests.support.service import START, Driver
 
 
 async def test_a_reviewed_downgrade_and_the_return_to_the_own_plan(service):
@@ -21,10 +20,10 @@ async def test_a_reviewed_downgrade_and_the_return_to_the_own_plan(service):
     note = ["--actor", "support", "--reason", "long-standing account"]
     done = await cli(service, "review", service.id, "downgrade", "--plan", "free", *note)
     assert "is unpaid, access limited" in done.stdout, done.stderr
-    await service.closed()
+    assert service.is_over()
     assert (await service.client.queue()).data == []
     await service.client.mark_paid("in_1")
-    await service.closed()
+    assert service.is_over()
     told = [(change["access"], change["plan"]) for change in service.merchant.benefits]
     assert told == [("none", "pro"), ("limited", "free"), ("full", "pro")]
 
@@ -36,21 +35,20 @@ async def test_a_reviewed_downgrade_and_the_return_to_the_own_plan(service):
 
 async def test_more_time_takes_a_review_off_the_queue_until_it_is_up(service):
     await service.fail(decline_code="lost_card", review=True)
-    await service.client.review(service.id, "extend", until=datetime.now(UTC) + timedelta(days=5))
-    await service.taken_in()
+    await service.client.review(service.id, "extend", until=START + timedelta(days=5))
     assert (await service.client.queue()).data == []
-    await service.skip("6d")
+    await service.advance("6d")
     assert [item.kind for item in (await service.client.queue()).data] == ["review"]
 
 
 async def test_a_late_recovery_is_prorated(service):
-    start = datetime.now(UTC).replace(hour=0, minute=0, second=0) - timedelta(days=20)
+    start = START.replace(hour=0, minute=0, second=0) - timedelta(days=20)
     policy = {"preset": "two_weeks", "late_recovery": "prorate"}
     period = {"period_start": start, "period_end": start + timedelta(days=30)}
     await service.fail(failed_at=start, decline_code="expired_card", policy=policy, **period)
     service.merchant.answer("succeeded")
     await service.client.update_card(service.id)
-    await service.reaches(status="active")
+    await service.stands(status="active")
     [charge] = await service.timeline("charge")
     left = (period["period_end"].date() - charge.at.date()).days
     assert service.merchant.collected == [("in_1", 2900 * left // 30)]
@@ -67,17 +65,18 @@ async def test_a_cards_allowance_is_shared_by_racing_subscriptions(
     for episode in episodes:
         await episode.fail(invoice_id=episode.id)
     await asyncio.gather(*(service.client.retry(episode.id) for episode in episodes))
-    states = [await episode.reaches(open_attempt_id=None) for episode in episodes]
+    await service.advance("1m")
+    states = [await episode.stands(open_attempt_id=None) for episode in episodes]
     assert len(service.merchant.requests) == 5, "ten failed renewals leave five of the fifteen"
     waiting = [state for state in states if "card network" in state.outlook]
     assert len(waiting) == 5
 
     service.id = waiting[0].id
     service.merchant.answer("succeeded")
-    await service.skip("29d")
+    await service.advance("29d")
     assert ((await service.now()).status, service.merchant.collected) == ("past_due", [])
-    await service.skip("2d")
-    await service.reaches(status="active")
+    await service.advance("2d")
+    await service.stands(status="active")
 
 
 async def test_an_advised_wait_holds_other_subscriptions_on_that_card(start_service):
@@ -85,7 +84,7 @@ async def test_an_advised_wait_holds_other_subscriptions_on_that_card(start_serv
     await Driver(service.client).fail(invoice_id="other", advice_code="30")
     await service.fail()
     await service.client.retry(service.id)
-    await until(lambda: service.timeline("wait"))
+    assert await service.timeline("wait")
     assert service.merchant.requests == []
 
 
@@ -100,16 +99,12 @@ async def test_flags_wait_in_the_queue_until_settled_or_resolved(service):
     service.merchant.answer("pending:succeeded")
     await service.fail()
     await service.client.retry(service.id)
-    await until(lambda: service.values("unknown"))
-    # Temporal skips no time while an activity is being retried, so the attempt is aged instead.
-    age = "UPDATE subscriptions SET state = jsonb_set(state, '{attempt,started_at}', $1)"
-    await service.sql(age, '"2020-01-01T00:00:00Z"')
-    await service.workflow.signal("input_accepted")
-    await until(lambda: service.values("flag"))
+    assert await service.values("unknown")
+    await service.advance("20d")
+    assert await service.values("flag")
     assert [item.kind for item in (await service.client.queue()).data] == ["unknown_attempt"]
     await service.client.revoke(service.id)
     await service.client.mark_paid("in_1", attempt_id=(await service.now()).open_attempt_id)
-    await service.taken_in()
     [item] = (await service.client.queue()).data
     assert (item.kind, item.amount) == ("refund", 2900)
     assert (await cli(service, "resolve", item.flag_id)).returncode == 0
@@ -118,11 +113,11 @@ async def test_flags_wait_in_the_queue_until_settled_or_resolved(service):
 
 async def test_erasing_cancels_and_leaves_only_the_money_record(mailing, inbox):
     await mailing.fail(action_url="https://pay.example/Test")
-    await inbox.nth(1)
+    assert len(inbox.messages) == 1
     await mailing.client.pause(mailing.id, reason="Test Customer phoned")
     await mailing.client.erase_customer("cus_1", actor="privacy")
     await mailing.fail(invoice_id="in_late")
-    await mailing.closed()
+    assert mailing.is_over()
     now = await mailing.now()
     assert (now.status, now.access, now.amount_due) == ("canceled", "none", 2900)
     assert len(inbox.messages) == 1
@@ -134,7 +129,7 @@ async def test_erasing_cancels_and_leaves_only_the_money_record(mailing, inbox):
 
 
 async def test_the_report_matches_figures_worked_out_independently(service):
-    client, now = service.client, datetime.now(UTC)
+    client, now = service.client, START
 
     async def fail(name, amount, currency, days_ago, code, policy="three_weeks"):
         ids = {
@@ -146,7 +141,6 @@ async def test_the_report_matches_figures_worked_out_independently(service):
         await client.report_failure(
             **ids, amount=amount, currency=currency, failed_at=at, decline_code=code, policy=policy
         )
-        await service.taken_in()
 
     service.merchant.answer("succeeded")
     await fail("a", 1000, "USD", 3, "-1")  # its overdue retry succeeds
@@ -165,7 +159,7 @@ async def test_the_report_matches_figures_worked_out_independently(service):
         report = await client.report()
         return report if report.outcomes.get("open") == 1 else None
 
-    report = await until(settled)
+    report = await settled()
     assert [tuple(dict(row).values())[:5] for row in report.money] == [
         ("JPY", 700, 300, 0, 50),
         ("USD", 8000, 2500, 4000, 500),
@@ -191,12 +185,12 @@ async def test_the_report_matches_figures_worked_out_independently(service):
 
 async def test_erasing_reaches_a_subscription_that_has_passed_to_another_customer(mailing, inbox):
     await mailing.fail()
-    await inbox.nth(1)
+    assert len(inbox.messages) == 1
     await mailing.client.void("in_1", reason="Test Customer phoned")
-    await mailing.closed()
+    assert mailing.is_over()
     await mailing.fail(invoice_id="in_2", customer={"id": "cus_2", "email": "other@example.com"})
-    await inbox.nth(2)
-    await until(lambda: mailing.sql("SELECT FROM dunning_mails WHERE customer_id = 'cus_2'"))
+    assert len(inbox.messages) == 2
+    assert await mailing.sql("SELECT FROM dunning_mails WHERE customer_id = 'cus_2'")
     await mailing.client.erase_customer("cus_1")
     tables = await mailing.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")
     stored = str([await mailing.sql(f"SELECT t::text FROM {name} AS t") for (name,) in tables])

@@ -1,12 +1,15 @@
 """Reversals, part payments, later renewals and reports that contradict the record."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import pytest
 
 from dunning import DunningError
+from dunning.rules.inputs import InvoicePaid
+from dunning.store import inbox as ledger_inbox
+from dunning.store import snapshots, test_clock
 from tests.support.processes import cli
-from tests.support.waiting import until
+from tests.support.service import START
 from tests.workflows.test_renewal import register, renew
 
 DEBIT = {"id": "ba_1", "kind": "sepa_debit"}
@@ -16,11 +19,10 @@ async def recover(service, **failure):
     service.merchant.answer("succeeded")
     await service.fail(payment_method=DEBIT, decline_code="AM04", **failure)
     await service.client.retry(service.id)
-    await service.closed()
+    assert service.is_over()
 
 
 async def figures(service):
-    await service.taken_in()
     report = await service.client.report()
     [money] = report.money
     return report.outcomes, (money.at_risk, money.recovered, money.lost, money.forgiven)
@@ -29,9 +31,10 @@ async def figures(service):
 async def test_a_returned_debit_is_owed_again_and_counts_once(service):
     client, merchant = service.client, service.merchant
     await recover(service, policy="one_week")
-    again = await client.report_failure(**service.failure(failed_at=datetime.now(UTC)))
+    await service.advance("1m")
+    again = await client.report_failure(**service.failure(failed_at=service.clock.now()))
     assert (again.ignored, "after it was paid" in again.why) == (True, True)
-    await until(service.queued)
+    assert await service.queued()
     assert await service.queued() == ["failed_after_payment"]
 
     receipts = [await client.report_reversal("in_1", decline_code="AM04") for _ in range(2)]
@@ -46,8 +49,8 @@ async def test_a_returned_debit_is_owed_again_and_counts_once(service):
     assert await figures(service) == ({"open": 1, "reversed": 1}, (2900, 0, 0, 0))
     assert await service.queued() == []
 
-    await service.skip("2d")
-    await service.closed()
+    await service.advance("2d")
+    assert service.is_over()
     assert merchant.collected == [("in_1", 2900)] * 2
     assert await figures(service) == ({"recovered": 1, "reversed": 1}, (0, 2900, 0, 0))
     [event] = [each for each in merchant.events if each["type"] == "invoice.payment_reversed"]
@@ -65,8 +68,8 @@ async def test_a_dispute_waits_for_a_person_and_a_transfer_settles_it(service):
     await recover(service, policy={"retries": ["1d"], "on_exhausted": "unpaid"})
     done = await cli(service, "reversed", "in_1", "--amount", 900)
     assert done.stdout.startswith("Accepted a reversal of 9.00 USD."), done.stderr
-    await service.skip("2d")
-    await service.closed()
+    await service.advance("2d")
+    assert service.is_over()
     assert (len(service.merchant.requests), await service.queued()) == (1, ["disputed"])
     assert await figures(service) == ({"recovered": 1, "unpaid": 1}, (900, 2000, 0, 0))
     assert not (await service.client.mark_paid("in_1")).duplicate
@@ -77,11 +80,11 @@ async def test_a_reversal_that_overtakes_the_success_counts(service):
     service.merchant.answer("pending:succeeded")
     await service.fail(payment_method=DEBIT)
     await service.client.retry(service.id)
-    await until(lambda: service.values("unknown"))
+    assert await service.values("unknown")
     attempt_id = (await service.now()).open_attempt_id
     await service.client.report_reversal("in_1", attempt_id=attempt_id, decline_code="MD06")
     service.merchant.release.set()
-    now = await service.reaches(open_attempt_id=None)
+    now = await service.stands(open_attempt_id=None)
     assert (now.status, now.amount_due) == ("past_due", 2900)
     assert (await figures(service))[1] == (2900, 0, 0, 0)
 
@@ -90,7 +93,7 @@ async def test_a_renewal_of_ours_that_comes_back_opens_an_episode(service):
     service.merchant.answer("succeeded")
     await register(service)
     await renew(service)
-    await service.closed()
+    assert service.is_over()
     [(invoice_id, amount)] = service.merchant.collected
     await service.client.report_reversal(invoice_id, decline_code="R01")
     assert await figures(service) == ({"open": 1}, (amount, 0, 0, 0))
@@ -116,8 +119,8 @@ async def test_a_part_payment_is_recovered_and_not_forgiven(service):
     for _ in range(2):
         await service.client.mark_paid("in_1", amount=3500, idempotency_key="transfer")
     assert await figures(service) == ({"open": 1}, (5500, 3500, 0, 0))
-    await service.skip("3d")
-    await service.closed()
+    await service.advance("3d")
+    assert service.is_over()
     assert service.merchant.collected == [("in_1", 5500)]
     assert await figures(service) == ({"recovered": 1}, (0, 9000, 0, 0))
     assert service.merchant.event_types.count("invoice.payment_succeeded") == 1
@@ -127,14 +130,14 @@ async def test_a_part_payment_is_recovered_and_not_forgiven(service):
     ("answer", "status"), [("succeeded", "active"), ("do_not_honor", "past_due")]
 )
 async def test_a_paid_later_renewal_keeps_the_customer(service, answer, status):
-    long_ago = datetime.now(UTC) - timedelta(days=10)
+    long_ago = START - timedelta(days=10)
     now = await service.fail(policy="one_week", decline_code="expired_card", failed_at=long_ago)
     assert (now.status, now.access) == ("unpaid", "none")
     service.merchant.answer(answer)
     for name in ("in_2", "in_2", "in_3"):
         renewal = {"subscription_id": service.id, "payment_method": {"id": "pm_good"}}
         await service.client.mark_paid(name, **renewal)
-        await service.closed()
+        assert service.is_over()
     now = await service.now()
     assert (now.status, now.access, now.upcoming) == (status, "full", [])
     tried = [
@@ -152,7 +155,7 @@ async def test_a_subscription_that_is_started_anew_is_chased_once_it_is_reinstat
     for key in ("a", "a", "b"):
         receipt = await client.report_failure(**later, idempotency_key=key)
         assert (receipt.ignored, "canceled" in receipt.why) == (True, True)
-    await service.closed()
+    assert service.is_over()
     assert await service.queued() == ["failed_after_cancel"]
 
     done = await cli(service, "reinstate", service.id)
@@ -161,7 +164,7 @@ async def test_a_subscription_that_is_started_anew_is_chased_once_it_is_reinstat
     assert not (await client.report_failure(**later)).duplicate
     service.merchant.answer("succeeded")
     await client.update_card(service.id)
-    await service.closed()
+    assert service.is_over()
     assert (service.merchant.collected, await service.queued()) == ([("in_2", 900)], [])
     assert await figures(service) == ({"canceled": 1, "recovered": 1}, (0, 900, 2900, 0))
     with pytest.raises(DunningError, match="not canceled"):
@@ -178,13 +181,13 @@ async def test_a_reinstated_subscription_renews_only_once_it_is_registered_again
     service.merchant.answer("succeeded")
     await register(service)
     await renew(service)
-    await service.closed()
+    assert service.is_over()
     assert len(service.merchant.collected) == 1
 
 
 async def test_a_repeat_corrects_the_address_and_queues_another_amount(mailing, inbox):
     await mailing.fail()
-    await inbox.nth(1)
+    assert len(inbox.messages) == 1
     moved = mailing.failure(customer={"id": "cus_1", "email": "right@example.com"})
     receipt = await mailing.client.report_failure(**moved)
     assert (receipt.duplicate, receipt.ignored, "details were taken" in receipt.why) == (
@@ -197,10 +200,9 @@ async def test_a_repeat_corrects_the_address_and_queues_another_amount(mailing, 
         assert receipt.ignored
         assert "29.00 USD" in receipt.why
         assert "39.00 USD" in receipt.why
-    await mailing.taken_in()
     assert ((await mailing.now()).amount_due, await mailing.queued()) == (2900, ["amount_differs"])
     await mailing.client.mark_paid("in_1")
-    await inbox.nth(2)
+    assert len(inbox.messages) == 2
     assert inbox.recipients == ["customer@example.com", "right@example.com"]
 
 
@@ -222,9 +224,24 @@ async def test_a_fact_that_changes_nothing_says_so(service):
     ]
 
 
+@pytest.mark.temporal
 async def test_a_copy_of_an_earlier_renewals_payment_is_no_later_renewal(service):
     await service.client.mark_paid("in_0", subscription_id=service.id)
     assert await service.workflow_status() is None
     await service.fail()
     assert (await service.client.mark_paid("in_0", subscription_id=service.id)).duplicate
     assert (await service.now()).access == "none"
+
+
+async def test_a_payment_whose_signal_was_lost_beats_the_deadline(service):
+    await service.fail(decline_code="expired_card", policy={"retries": ["1d"]})
+    async with service.database.transaction() as db:
+        await snapshots.lock(db, service.id)
+        await ledger_inbox.store(db, service.id, InvoicePaid(invoice_id="in_1"))
+    # By hand, because an advance would find the input before it fires the timer.
+    scheduler, later = service.worker.scheduler, START + timedelta(days=2)
+    await test_clock.move(service.database, later)
+    scheduler.fire(START, later)
+    await scheduler.wait_until(lambda: scheduler.idle)
+    assert service.is_over()
+    assert await service.values("status") == ["past_due", "active"]

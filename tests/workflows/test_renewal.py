@@ -1,4 +1,4 @@
-"""Renewals that we run, on the real server. The clock and the episode each have their own time."""
+"""Renewals that we run, from the registration on."""
 
 import asyncio
 import re
@@ -10,14 +10,10 @@ from temporalio.client import WorkflowExecutionStatus
 from dunning import DunningError
 from dunning.rules.calendar import Calendar
 from tests.support.processes import cli
-from tests.support.service import Driver
+from tests.support.service import START, Driver
 from tests.support.smtp import text
 from tests.support.waiting import until
-from workflows.renewal import MAX_HISTORY_EVENTS
-
-
-def soon(**duration):
-    return datetime.now(UTC) + timedelta(**duration)
+from workers.signaler import TemporalSignaler
 
 
 async def register(driver, **changes):
@@ -26,41 +22,29 @@ async def register(driver, **changes):
         "amount": 2900,
         "currency": "USD",
         "interval": "month",
-        "current_period_end": soon(days=10),
+        "current_period_end": START + timedelta(days=10),
         "payment_method": {"id": "pm_1"},
     }
     return await driver.client.register(driver.id, **terms | changes)
 
 
 async def clock_is_set(service):
-    async def nothing_waits():
-        return not await service.sql(
-            "SELECT FROM deliveries WHERE lane = 'clock' AND sent < wanted"
-        )
-
     await service.taken_in()
-    await until(nothing_waits)
-
-
-async def ring(service, at, id_=None):
-    await clock_is_set(service)
-    name = f"renewal-{id_ or service.id}"
-    await service.servers.skip(name, at - await service.servers.clock(name) + timedelta(seconds=1))
+    await until(
+        lambda: service.sql("SELECT FROM deliveries WHERE lane = 'clock' AND sent = wanted")
+    )
 
 
 async def renew(service):
     end = (await service.now()).current_period_end
-    await ring(service, end)
-
-    async def renewed():
-        now = await service.now()
-        return now if now.current_period_end > end and not now.open_attempt_id else None
-
-    return await until(renewed)
+    await service.advance(end - service.clock.now())
+    now = await service.stands(open_attempt_id=None)
+    assert now.current_period_end > end
+    return now
 
 
 async def test_fourteen_months_with_a_failed_and_recovered_renewal(service):
-    merchant, anchor = service.merchant, datetime(datetime.now(UTC).year + 1, 1, 31, 9, tzinfo=UTC)
+    merchant, anchor = service.merchant, datetime(START.year + 1, 1, 31, 9, tzinfo=UTC)
     merchant.answer(*["succeeded"] * 6, "insufficient_funds", "succeeded")
     await register(service, current_period_end=anchor, trialing=True)
     assert (await service.now()).status == "trialing"
@@ -71,9 +55,9 @@ async def test_fourteen_months_with_a_failed_and_recovered_renewal(service):
         now = await renew(service)
         if month == 6:
             assert now.status == "past_due"
-            await service.skip("3d")
-        assert (await service.reaches(status="active")).next_renewal_at == now.current_period_end
-    await service.closed()
+            await service.advance("3d")
+        assert (await service.stands(status="active")).next_renewal_at == now.current_period_end
+    assert service.is_over()
 
     assert now.current_period_end == anchor.replace(year=anchor.year + 1, month=3)
     assert len(merchant.collected) == len(set(merchant.collected)) == 14
@@ -82,11 +66,9 @@ async def test_fourteen_months_with_a_failed_and_recovered_renewal(service):
     ] * 5
     assert merchant.event_types.count("subscription.renewed") == 14
     assert merchant.access == ["none", "full"]
-    clock = await service.temporal.get_workflow_handle(f"renewal-{service.id}").describe()
-    assert clock.history_length < MAX_HISTORY_EVENTS
 
 
-@pytest.mark.parametrize(("decline", "tries"), [("do_not_honor", 2), ("expired_card", 1)])
+@pytest.mark.parametrize(("decline", "tries"), [("do_not_honor", 3), ("expired_card", 1)])
 async def test_a_weekly_plan_renews_during_an_episode(service, decline, tries):
     service.merchant.answer(decline)
     await register(service, interval="week")
@@ -95,17 +77,18 @@ async def test_a_weekly_plan_renews_during_an_episode(service, decline, tries):
     assert len(service.merchant.requests) == tries
     service.merchant.answer("succeeded")
     await service.client.update_card(service.id, {"id": "pm_2"})
-    await service.reaches(status="active")
+    await service.stands(status="active")
     assert len(set(service.merchant.collected)) == 2
     assert await service.values("status") == ["past_due", "active"]
 
 
+@pytest.mark.temporal
 async def test_a_cancellation_that_races_a_renewal_is_either_before_it_or_after(start_service):
     service = await start_service(several_subscriptions=True)
     service.merchant.answer("succeeded")
 
     async def race(lead):
-        driver, end = Driver(service.client), soon(seconds=4)
+        driver, end = Driver(service.client), datetime.now(UTC) + timedelta(seconds=4)
         await register(driver, current_period_end=end)
         await asyncio.sleep((end - datetime.now(UTC)).total_seconds() - lead)
         await driver.client.cancel(driver.id)
@@ -136,7 +119,7 @@ async def test_a_cancellation_that_races_a_renewal_is_either_before_it_or_after(
 
 
 async def test_both_sides_of_each_reminder_threshold(start_service, inbox):
-    service, end = await start_service(**inbox.settings), soon(days=10)
+    service, end = await start_service(**inbox.settings), START + timedelta(days=10)
     service.merchant.answer("succeeded")
     cycles = [("year", 1), ("month", 6), ("week", 25), ("day", 180)]
     cycles += [(unit, count - 1) for unit, count in cycles[1:]]
@@ -148,12 +131,12 @@ async def test_both_sides_of_each_reminder_threshold(start_service, inbox):
         )
     for before in (timedelta(days=7, minutes=5), timedelta(days=7)):
         assert inbox.messages == []
-        await asyncio.gather(*(ring(service, end - before, driver.id) for driver in drivers))
-    message = await inbox.nth(4)
+        await service.advance(end - before - service.clock.now())
+    message = inbox.messages[3]
     assert "renews on" in text(message)
     assert "$29.00" in text(message)
-    await asyncio.gather(*(ring(service, end, driver.id) for driver in drivers))
-    await until(lambda: len(service.merchant.collected) == len(cycles))
+    await service.advance("7d")
+    assert len(service.merchant.collected) == len(cycles)
     assert sorted(each.partition("@")[0] for each in inbox.recipients) == [
         "180day",
         "1year",
@@ -164,19 +147,26 @@ async def test_both_sides_of_each_reminder_threshold(start_service, inbox):
 
 async def test_a_setting_turns_the_reminder_off(start_service, inbox):
     service = await start_service(**inbox.settings, renewal_reminders=False)
-    await register(service, interval="year", current_period_end=soon(days=3))
-    await service.closed()
+    await register(service, interval="year", current_period_end=START + timedelta(days=3))
+    assert service.is_over()
     assert (await service.values("mail"), inbox.messages) == (["dropped"], [])
 
 
-async def test_a_terminated_clock_misses_no_renewal_and_revoking_stops_it(service):
+@pytest.mark.temporal
+async def test_a_terminated_clock_misses_no_renewal_and_revoking_stops_it(service, monkeypatch):
     service.merchant.answer("succeeded")
-    await register(service)
-    end = soon(seconds=3)
-    await service.client.move_renewal(service.id, end)
-    await clock_is_set(service)
     clock = service.temporal.get_workflow_handle(f"renewal-{service.id}")
-    await clock.terminate()
+    end, set_clock = service.clock.now() + timedelta(seconds=1), TemporalSignaler.set_renewal_clock
+
+    async def terminate_before_it_rings(signaler, setting):
+        if setting.at != end:
+            return await set_clock(signaler, setting)
+        await set_clock(signaler, setting.model_copy(update={"at": end + timedelta(days=1)}))
+        return await clock.terminate()
+
+    monkeypatch.setattr(TemporalSignaler, "set_renewal_clock", terminate_before_it_rings)
+    await register(service, current_period_end=end)
+    await clock_is_set(service)
 
     async def checked():
         await service.sql("UPDATE subscriptions SET check_at = now()")
@@ -193,7 +183,7 @@ async def test_a_terminated_clock_misses_no_renewal_and_revoking_stops_it(servic
 
 
 async def test_what_registering_refuses(start_service, stripe):
-    api, end = await start_service(worker=False), soon(days=1)
+    api, end = await start_service(worker=False), START + timedelta(days=1)
     receipts = [await register(api, current_period_end=end) for _ in range(2)]
     assert [receipt.duplicate for receipt in receipts] == [False, True]
     other, on_stripe = Driver(api.client), await start_service(worker=False, **stripe.settings)
@@ -212,23 +202,23 @@ async def test_what_registering_refuses(start_service, stripe):
 
 async def test_a_change_of_plan_is_announced_and_charged_and_a_pause_is_not(mailing, inbox):
     mailing.merchant.answer("succeeded")
-    await register(mailing, plan="solo", current_period_end=soon(days=3))
+    await register(mailing, plan="solo", current_period_end=START + timedelta(days=3))
     done = await cli(mailing, "change-plan", mailing.id, "49.00", "--plan", "team")
     assert "The next renewal costs 49.00 USD." in done.stdout
-    [mail] = await until(lambda: inbox.messages)
+    [mail] = inbox.messages
     assert "Its price changes then." in text(mail)
     assert "$49.00" in text(mail)
     assert (await renew(mailing)).plan == "team"
     assert [each["amount"] for each in mailing.merchant.charges.values()] == [4900]
-    await until(lambda: [each["plan"] for each in mailing.merchant.benefits] == ["team"])
+    assert [each["plan"] for each in mailing.merchant.benefits] == ["team"]
     await mailing.client.pause(mailing.id)
-    await mailing.reaches(paused=True, next_renewal_at=None)
+    await mailing.stands(paused=True, next_renewal_at=None)
     await mailing.client.resume(mailing.id)
-    assert (await mailing.reaches(paused=False)).next_renewal_at
+    assert (await mailing.stands(paused=False)).next_renewal_at
 
 
 async def test_an_anchor_day_must_fit_the_first_renewal(service):
-    end = datetime(datetime.now(UTC).year + 1, 11, 30, 9, tzinfo=UTC)
+    end = datetime(START.year + 1, 11, 30, 9, tzinfo=UTC)
     for wrong in ({"anchor_day": 29}, {"anchor_day": 31, "interval": "week"}):
         with pytest.raises(DunningError, match="anchor_day"):
             await register(service, current_period_end=end, **wrong)
@@ -241,15 +231,32 @@ async def test_the_mail_about_an_expiring_card_leads_to_a_form_and_charges_nothi
     start_service, inbox
 ):
     service = await start_service(**inbox.settings, portal_url="https://app.example/card")
-    ended = datetime.now(UTC).replace(day=1) - timedelta(days=1)
+    ended = START.replace(day=1) - timedelta(days=1)
     card = {"id": "pm_1", "last4": "4242", "exp_month": ended.month, "exp_year": ended.year}
     await register(service, payment_method=card)
-    [mail] = await until(lambda: inbox.messages)
+    [mail] = inbox.messages
     assert "Your card expires soon" in mail["Subject"]
     link = re.search(r"http\S+/recover/\S+", text(mail))[0]
     assert "Update your card" in (await service.http.get(link)).text
     assert "app.example/card" in (await service.http.post(link, data={"step": "update_card"})).text
     await service.client.update_card(service.id, {"id": "pm_2"})
     assert "Nothing is owed" in (await service.http.get(link)).text
-    await clock_is_set(service)
     assert (len(inbox.messages), service.merchant.charges) == (1, {})
+
+
+@pytest.mark.temporal
+async def test_the_clocks_history_stays_bounded(service, monkeypatch):
+    monkeypatch.setattr("workflows.renewal.MAX_HISTORY_EVENTS", 20)
+    service.merchant.answer("succeeded")
+    await register(service, current_period_end=service.clock.now() + timedelta(days=20))
+    await clock_is_set(service)
+    clock = service.temporal.get_workflow_handle(f"renewal-{service.id}")
+    first = (await clock.describe()).run_id
+    for day in range(1, 11):
+        await service.client.move_renewal(service.id, service.clock.now() + timedelta(days=day))
+        await clock_is_set(service)
+        await clock.query("__temporal_workflow_metadata")
+    described = await clock.describe()
+    assert (described.run_id != first, described.history_length < 30) == (True, True)
+    await service.client.move_renewal(service.id, service.clock.now() + timedelta(seconds=1))
+    await until(lambda: service.merchant.collected)

@@ -1,12 +1,14 @@
-"""Real schedules through the API, Temporal and Postgres must agree with the simulator."""
+"""Real schedules through the API, the workflow's steps and Postgres agree with the simulator."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import pytest
 
+from dunning.clock import Clock
 from dunning.rules.policy import PRESETS
 from tests.support.play import Played, at, failed
-from tests.support.waiting import until
+from tests.support.service import running_service
+from tests.support.skipping import skipping_temporal
 
 CASES = {
     **{f"{name} runs out": (name, ["insufficient_funds"], []) for name in PRESETS},
@@ -50,46 +52,60 @@ async def send(service, item, start):
     await moves[item.type]()
 
 
-@pytest.mark.parametrize("case", CASES)
-async def test_the_workflow_agrees_with_the_simulator(service, case):
-    policy, answers, later = CASES[case]
-    start = datetime.now(UTC)
-    played = Played(failed(), *later, policy=policy, gateway=answers, start=start)
-    merchant = service.merchant
-    merchant.answer(*answers)
-
-    await service.fail(policy=policy, failed_at=start)
-    for item in played.scenario.inputs[1:]:
-        await service.skip_to(start + item.at)
-        await send(service, item, start)
-    await service.skip("60d")
-    await service.closed()
-
-    real = await service.timeline()
+async def assert_agrees(service, played, within):
+    merchant, real = service.merchant, await service.timeline()
     expected = [entry for entry in played.timeline if entry.kind != "event"]
 
     def facts(entry):
         return entry.kind, entry.kind != "card" and entry.value, entry.invoice_id, entry.amount
 
     assert [facts(entry) for entry in real] == [facts(entry) for entry in expected]
-    assert all(
-        abs(a.at - b.at) < timedelta(minutes=10) for a, b in zip(real, expected, strict=True)
-    )
+    assert max(abs(a.at - b.at) for a, b in zip(real, expected, strict=True)) <= within
     charges = [(entry.invoice_id, entry.amount) for entry in played.entries("charge")]
     assert [(each["invoice_id"], each["amount"]) for _, each in merchant.requests] == charges
     assert merchant.event_types == [entry.value for entry in played.entries("event")]
     assert merchant.access == [entry.value for entry in played.entries("access")]
 
 
+@pytest.mark.parametrize("case", CASES)
+async def test_the_service_agrees_with_the_simulator(service, case):
+    policy, answers, later = CASES[case]
+    start = service.clock.now()
+    played = Played(failed(), *later, policy=policy, gateway=answers, start=start)
+    service.merchant.answer(*answers)
+
+    await service.fail(policy=policy)
+    for item in played.scenario.inputs[1:]:
+        await service.advance(start + item.at - service.clock.now())
+        await send(service, item, start)
+    await service.advance("60d")
+    assert service.is_over()
+    await assert_agrees(service, played, within=timedelta(0))
+
+
+@pytest.mark.slow
+async def test_a_real_preset_runs_out_on_temporals_own_timers(servers, tmp_path):
+    async with (
+        skipping_temporal(tmp_path) as temporal,
+        running_service(servers, Clock(), temporal=temporal.client) as service,
+    ):
+        start = service.clock.now()
+        played = Played(failed(), policy="three_weeks", gateway=["insufficient_funds"], start=start)
+        await service.fail(policy="three_weeks", failed_at=start)
+        await temporal.skip(service, "60d")
+        await service.closed()
+        await assert_agrees(service, played, within=timedelta(minutes=10))
+
+
 async def test_an_unpaid_subscription_recovers_after_its_workflow_has_closed(service):
     await service.fail(policy={"retries": ["1d"], "on_exhausted": "unpaid"})
-    await service.skip("2d")
-    await service.closed()
+    await service.advance("2d")
+    assert service.is_over()
     assert (await service.now()).status == "unpaid"
 
     service.merchant.answer("succeeded")
     await service.client.update_customer_card("cus_1", {"id": "pm_new"})
-    now = await service.reaches(status="active")
+    now = await service.stands(status="active")
     assert (now.past_due_at, now.next_retry_at, now.retry_count) == (None, None, 0)
     assert service.merchant.requests[-1][1]["payment_method_id"] == "pm_new"
-    await until(lambda: service.merchant.access == ["none", "full"])
+    assert service.merchant.access == ["none", "full"]

@@ -1,14 +1,9 @@
-from contextlib import suppress
-from uuid import uuid4
-
 import pytest
-from temporalio.service import RPCError
 
-from dunning.rules.times import parse_duration
 from tests.support.processes import environment, run_dunning
-from tests.support.waiting import until
 
-both_shapes = pytest.mark.parametrize("stripe", ["modern", "before 2025-03-31"], indirect=True)
+_OLDER = pytest.param("before 2025-03-31", marks=pytest.mark.slow)
+both_shapes = pytest.mark.parametrize("stripe", ["modern", _OLDER], indirect=True)
 
 
 class Billing:
@@ -20,49 +15,18 @@ class Billing:
 
     async def hear(self):
         """Deliver Stripe's webhooks, and wait until each has been dealt with."""
-
-        async def dealt_with():
-            return not await self.service.sql(
-                "SELECT FROM stripe_events WHERE check_at IS NOT NULL"
-            )
-
         await self.stripe.flush()
-        await until(dealt_with)
-        await self.service.taken_in()
+        await self.service.settle()
 
     async def repair(self):
-        """Run the hourly repair, and wait for what it finds to be dealt with."""
-        service = self.service
-        await service.temporal.execute_workflow(
-            "StripeRepair", id=f"repair-{uuid4().hex}", task_queue=service.settings.task_queue
-        )
-        await service.sql("UPDATE stripe_events SET check_at = now() WHERE check_at IS NOT NULL")
+        """Run the hourly repair, with every webhook lost."""
+        await self.service.worker.run_scheduled("RepairStripe")
         self.stripe.outbox.clear()
-        await self.hear()
-
-    async def quiet(self):
-        """Wait until no charge is being made, and Stripe has been told everything."""
-
-        async def nothing_waits():
-            return not await self.service.sql(
-                """
-                SELECT FROM deliveries WHERE lane = 'orders' AND sent < wanted
-                UNION ALL SELECT FROM subscriptions WHERE pending_inputs > 0
-                    OR state->'attempt'->>'phase' = 'sending'
-                """
-            )
-
-        await until(nothing_waits)
-
-    async def skip(self, subscription_id, duration):
-        with suppress(RPCError):  # Its workflow has ended.
-            await self.service.servers.skip(f"dunning-{subscription_id}", parse_duration(duration))
 
     async def run_out(self, card="pm_insufficient_funds"):
         await self.fail(card)
-        await self.service.skip("15d")
-        await self.service.reaches(status="unpaid", access="none")
-        await self.quiet()
+        await self.service.advance("15d")
+        await self.service.stands(status="unpaid", access="none")
 
     async def new_card(self, card="pm_ok"):
         self.stripe.new_default_card(self.subscription, card)
@@ -70,9 +34,7 @@ class Billing:
 
     async def command(self, *arguments):
         database = {"database_url": self.service.settings.need("database_url", "")}
-        return await run_dunning(
-            *arguments, env=environment(self.stripe.settings | database), input=""
-        )
+        return await run_dunning(*arguments, env=environment(self.stripe.settings | database))
 
     async def fail(self, card="pm_insufficient_funds", pinned=False, **invoice):
         self.subscription = self.stripe.subscribe(self.service.id, card, pinned=pinned)
@@ -102,14 +64,8 @@ class Payments(Billing):
 
     async def retry(self):
         """Returns the subscription once the charge has an answer."""
-        before = len(await self.service.timeline("charge"))
         await self.service.client.retry(self.service.id)
-
-        async def answered():
-            return len(await self.service.timeline("charge")) > before
-
-        await until(answered)
-        await self.quiet()
+        await self.service.settle()
         return await self.service.now()
 
 

@@ -1,7 +1,6 @@
 """Bank debits, mandates and vouchers, and Stripe's other answers to a payment."""
 
 from datetime import timedelta
-from functools import partial
 
 import pytest
 
@@ -12,7 +11,6 @@ from dunning.store import sending
 from dunning.store.database import UnavailableError
 from tests.gateways.stripe.conftest import Billing, both_shapes
 from tests.support.stripe import error
-from tests.support.waiting import until
 
 
 @both_shapes
@@ -24,15 +22,15 @@ async def test_a_debit_is_presented_only_as_its_scheme_allows(
     billing, stripe, method, debits, blocked
 ):
     await billing.fail(method)
-    await billing.service.skip("14d10m")
-    await billing.service.reaches(status="unpaid", blocked=blocked)
+    await billing.service.advance("14d10m")
+    await billing.service.stands(status="unpaid", blocked=blocked)
     assert len(stripe.tried) == debits
 
 
 async def test_a_new_method_keeps_its_kind(billing, stripe):
     await billing.fail()
     await billing.new_card("pm_sepa_generic_decline")
-    await billing.service.reaches(blocked="replace")
+    await billing.service.stands(blocked="replace")
     assert stripe.tried == ["pm_sepa_generic_decline"]
 
 
@@ -40,12 +38,11 @@ async def test_a_debit_that_was_stored_as_a_card_gets_its_kind(billing, stripe):
     await billing.fail("pm_sepa_refer_to_customer")
     service = billing.service
     await service.stop_worker()
-    await service.workflow.terminate()
     as_stored = '{"method": {"id": "pm_sepa_refer_to_customer", "kind": "card"}, "block": null}'
     await service.sql("UPDATE subscriptions SET state = state || $1::text::jsonb", as_stored)
     await service.start_worker()
     await service.client.retry(service.id)
-    await service.reaches(blocked="replace", open_attempt_id=None)
+    await service.stands(blocked="replace", open_attempt_id=None)
     assert stripe.tried == []
 
 
@@ -55,9 +52,9 @@ async def test_a_canceled_indian_mandate_is_not_charged_again(billing, stripe):
     await billing.retry_with_funds(
         error(402, "card_error", code=code, decline_code="generic_decline")
     )
-    await billing.service.reaches(blocked="hard", decline_code=code)
-    await billing.service.skip("14d10m")
-    await billing.service.reaches(status="unpaid")
+    await billing.service.stands(blocked="hard", decline_code=code)
+    await billing.service.advance("14d10m")
+    await billing.service.stands(status="unpaid")
     assert (len(billing.keys), stripe.collected) == (1, [])
 
 
@@ -88,8 +85,8 @@ def test_bank_and_mandate_codes_are_classified(code, kind, verdict, field):
 async def test_every_402_is_a_decline(billing, stripe):
     await billing.fail()
     stripe.faults.extend([error(402, code="payment_method_provider_decline")] * 9)
-    await billing.service.skip("15d")
-    now = await billing.service.reaches(status="unpaid")
+    await billing.service.advance("15d")
+    now = await billing.service.stands(status="unpaid")
     assert (now.retry_count, len(billing.keys)) == (4, 4)
 
 
@@ -98,13 +95,13 @@ async def test_our_own_mistake_blocks_nobody_and_ends_nothing(start_billing, str
     billing = await start_billing('retries = ["1d", "2d"]')
     service = billing.service
     await billing.retry_with_funds(error(400, code="resource_missing", param="id"))
-    assert await until(service.queued) == ["refused"]
-    await service.skip("3d")
+    assert await service.queued() == ["refused"]
+    await service.advance("3d")
     now = await service.now()
     assert (now.status, now.blocked, now.open_attempt_id) == ("past_due", None, None)
     assert "resource_missing" in (await service.timeline("declined"))[0].why
     await service.client.retry(service.id)
-    await service.reaches(status="active")
+    await service.stands(status="active")
     assert (len(stripe.collected), await service.queued()) == (1, [])
 
 
@@ -125,7 +122,8 @@ async def test_a_400_whose_cause_has_passed_is_not_sent_for_ever(billing, stripe
         "POST", "invoices/in_1/pay", lambda: intent.update(status="requires_payment_method")
     )
     await billing.service.client.retry(billing.service.id)
-    await billing.service.reaches(status="active")
+    await billing.service.advance("1m")
+    await billing.service.stands(status="active")
     first, replayed, last = billing.keys
     assert first == replayed != last
     assert (len(stripe.collected), await billing.service.values("flag")) == (1, [])
@@ -146,13 +144,13 @@ async def test_a_waiting_voucher_is_no_failure_until_it_expires(
 
     stripe.settle(invoice, voucher, "payment_intent_payment_attempt_expired")
     await billing.hear()
-    await inbox.nth(1)
+    assert len(inbox.messages) == 1
     await service.client.retry(service.id)
-    assert await until(lambda: service.values("unknown")) == ["pending"]
+    assert await service.values("unknown") == ["pending"]
     stripe.settle(invoice, voucher)
     await billing.hear()
-    await service.reaches(status="active")
-    await inbox.nth(2)
+    await service.stands(status="active")
+    assert len(inbox.messages) == 2
     assert inbox.titles[1:] == ["Thank you, your payment arrived"]
     assert await service.values("declined") == []
 
@@ -161,20 +159,14 @@ async def test_a_customer_who_pays_by_transfer_is_asked_and_not_charged(billing)
     assert (await billing.fail("pm_transfer")).blocked == "manual"
 
 
-@pytest.mark.first_send
 async def test_a_declined_retry_takes_three_calls(billing, stripe, monkeypatch):
     monkeypatch.setattr("dunning.gateways.stripe.gateway._FRESH", timedelta(hours=1))
     await billing.fail()
     for count in (1, 2):
-        await billing.quiet()
         stripe.calls.clear()
         await billing.service.client.retry(billing.service.id)
-        await until(partial(declined, billing.service, count))
+        assert len(await billing.service.timeline("declined")) == count
     assert [call[0] for call in stripe.calls] == ["GET", "GET", "POST"]
-
-
-async def declined(service, count):
-    return len(await service.timeline("declined")) == count
 
 
 async def test_a_debit_that_returns_after_its_key_is_forgotten_is_not_presented_again(
@@ -184,14 +176,13 @@ async def test_a_debit_that_returns_after_its_key_is_forgotten_is_not_presented_
     await billing.fail()
     stripe.faults.append("lost")
     await billing.new_card("pm_debit")
-    await until(lambda: service.timeline("unknown"))
-    stripe.days_pass(4)
-    await service.sql("UPDATE attempts SET first_sent_at = now() - interval '4 days'")
+    assert await service.timeline("unknown")
     stripe.any_fault = lambda: 503
-    await until(lambda: service.sql("SELECT FROM attempts WHERE leased_until IS NULL"))
+    await service.advance("4d")
     stripe.settle(billing.invoice, "pm_debit", "debit_not_authorized")
     stripe.any_fault = lambda: None
-    await service.reaches(blocked="hard")
+    await service.advance("15m")
+    await service.stands(blocked="hard")
     assert stripe.tried == ["pm_debit"]
 
 
@@ -219,7 +210,8 @@ async def test_a_customers_own_payment_is_not_booked_again_for_a_charge_that_nev
     # The charge finds the invoice paid and says so, and then fails before it is withdrawn.
     monkeypatch.setattr(sending, "withdraw", crash)
     await service.client.retry(service.id)
-    await service.reaches(status="active")
+    await service.stands(status="active")
     await service.sql("UPDATE attempts SET leased_until = NULL")
-    await service.reaches(open_attempt_id=None)
+    await service.advance("1m")
+    await service.stands(open_attempt_id=None)
     assert (len(await service.timeline("payment")), await service.queued()) == (1, [])

@@ -2,7 +2,6 @@
 
 from tests.gateways.stripe.conftest import both_shapes
 from tests.support.smtp import text
-from tests.support.waiting import until
 
 
 def store_card(stripe, customer, id_, last4, year=2099):
@@ -27,9 +26,9 @@ async def test_another_stored_card_pays_and_does_not_become_the_default(
     billing = await start_billing("use_backup = true", **inbox.settings)
     twin, expired = ("pm_ok__twin", "4242"), ("pm_ok__old", "1111", 2020)
     await fail_with(billing, ("pm_stolen_card", "4242"), ("pm_ok", "4444"), twin, expired)
-    await billing.service.reaches(status="active")
+    await billing.service.stands(status="active")
     await billing.hear()
-    await billing.service.closed()
+    assert billing.service.is_over()
     assert (stripe.tried, stripe.collected) == (["pm_ok"], [("in_1", 2900, "pm_ok")])
     assert billing.subscription["default_payment_method"] is None
     [receipt] = map(text, inbox.messages)
@@ -49,13 +48,13 @@ async def test_the_usual_card_is_charged_when_it_is_mended_while_a_backup_stands
 ):
     billing = await start_billing("use_backup = true")
     await fail_with(billing, ("pm_expired_card", "4242"), ("pm_do_not_honor", "4444"))
-    await until(lambda: billing.service.values("declined"))
+    assert await billing.service.values("declined")
     await billing.hear()
     usual = stripe.objects["pm_expired_card"]
     usual["card"]["exp_month"], usual["mended"] = 2, True
     stripe.emit("payment_method.updated", usual, {"card": {"exp_month": 1}})
     await billing.hear()
-    await billing.service.reaches(status="active")
+    await billing.service.stands(status="active")
     assert stripe.tried == ["pm_do_not_honor", "pm_expired_card"]
 
 
@@ -63,12 +62,11 @@ async def test_neither_a_barred_cards_twin_nor_a_removed_default_is_a_backup(sta
     billing = await start_billing('use_backup = true\npreset = "four_weeks"')
     await fail_with(billing, ("pm_stolen_card", "4242"), ("pm_ok__twin", "4242"))
     await billing.new_card("pm_expired_card")
-    await billing.service.reaches(blocked="replace")
+    await billing.service.stands(blocked="replace")
     stripe.renew(billing.subscription, "in_2")
     other = stripe.subscribe(f"{billing.service.id}_2", None)
     store_card(stripe, other["customer"], "pm_ok__removed", "5556")
     stripe.renew(other, "in_3")
     await billing.hear()
-    await billing.quiet()
     assert (await billing.service.now()).amount_due == 5800
     assert stripe.collected == []

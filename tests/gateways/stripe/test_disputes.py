@@ -1,17 +1,14 @@
 """Money that goes back after it recovered an invoice."""
 
-import asyncio
-
 import pytest
 
 from tests.gateways.stripe.conftest import both_shapes
-from tests.support.waiting import until
 
 
 @pytest.fixture
 async def recovered(billing):
     await billing.retry_with_funds()
-    await billing.service.closed()
+    assert billing.service.is_over()
     return billing
 
 
@@ -24,10 +21,10 @@ async def test_it_is_owed_again_and_never_charged_unasked(recovered, stripe, rea
     service = recovered.service
     stripe.dispute(recovered.invoice, reason)
     await (recovered.hear() if how == "webhook" else recovered.repair())
-    await service.reaches(status="past_due", amount_due=2900)
+    await service.stands(status="past_due", amount_due=2900)
     await recovered.repair()
-    await service.skip("14d10m")
-    await service.reaches(status="unpaid")
+    await service.advance("14d10m")
+    await service.stands(status="unpaid")
     assert (await service.queued(), len(recovered.keys)) == ([queued], 1)
     assert service.merchant.event_types.count("invoice.payment_reversed") == 1
     assert (await service.client.report()).money[0].recovered == 0
@@ -51,7 +48,7 @@ async def test_an_inquiry_moves_nothing_and_a_win_pays_it_again(recovered, strip
     else:
         dispute["created"] -= 90 * 86400
         await recovered.repair()
-    await service.reaches(status="active", access="full")
+    await service.stands(status="active", access="full")
     assert await service.values("flag") == ["disputed"]
     assert (await service.client.report()).money[0].recovered == 2900
 
@@ -62,7 +59,7 @@ async def test_two_disputes_of_one_payment_that_are_won_both_count(recovered, st
         disputes.append(stripe.dispute(recovered.invoice, "general", amount=amount))
         await recovered.hear()
         # A dispute is known by its time, which Stripe gives in seconds.
-        await asyncio.sleep(1)
+        await service.advance("1s")
     assert (await service.now()).amount_due == 1600
     for dispute in disputes:
         dispute["status"] = "won"
@@ -104,9 +101,10 @@ async def test_a_retry_is_not_taken_for_the_payment_that_went_back(recovered, st
     assert ((await service.now()).amount_due, await service.queued()) == (2900, ["unpayable"])
     stripe.denied.add("subscription")
     await service.client.retry(service.id)
-    await until(lambda: service.values("unknown"))
+    assert await service.values("unknown")
     stripe.denied.clear()
-    now = await service.reaches(open_attempt_id=None)
+    await service.advance("1m")
+    now = await service.stands(open_attempt_id=None)
     assert (now.amount_due, len(stripe.collected), await service.queued()) == (
         2900,
         1,

@@ -1,8 +1,7 @@
 """Whole episodes against the stand-in for Stripe."""
 
 import logging
-import time
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import pytest
 
@@ -10,10 +9,11 @@ from dunning.gateways.stripe.api import StripeApi
 from dunning.gateways.stripe.fetch import is_being_paid
 from dunning.settings import Settings
 from tests.gateways.stripe.conftest import Billing, both_shapes
+from tests.support.service import START
 from tests.support.stripe import API_KEY, CLIENT_SECRET
-from tests.support.waiting import until
 
 
+@pytest.mark.temporal
 @both_shapes
 async def test_a_new_default_card_is_charged_once_though_the_old_is_pinned(billing, stripe, caplog):
     caplog.set_level(logging.DEBUG, logger="activities")
@@ -41,6 +41,7 @@ async def test_a_new_default_card_is_charged_once_though_the_old_is_pinned(billi
     assert billing.subscription["default_payment_method"] == "pm_ok"
     assert service.merchant.event_types.count("invoice.payment_failed") == 2
     assert await service.values("flag") == []
+
     history = await service.workflow.fetch_history()
     assert not any(CLIENT_SECRET.encode() in event.SerializeToString() for event in history.events)
     assert CLIENT_SECRET not in caplog.text
@@ -49,7 +50,7 @@ async def test_a_new_default_card_is_charged_once_though_the_old_is_pinned(billi
 @both_shapes
 async def test_the_default_policy_runs_out_without_canceling(billing, stripe):
     await billing.fail("pm_do_not_honor")
-    await billing.service.skip("15d")
+    await billing.service.advance("15d")
     await billing.hear()
     assert (await billing.service.now()).status == "unpaid"
     assert len(set(billing.keys)) == len(stripe.tried) == 4
@@ -64,7 +65,7 @@ async def test_a_card_that_changed_before_we_heard_of_the_failure(billing, strip
     await billing.hear()
     stripe.outbox = failure
     await billing.hear()
-    await billing.service.reaches(status="active")
+    await billing.service.stands(status="active")
 
 
 async def test_a_reissued_card_is_tried_once(billing, stripe):
@@ -74,7 +75,7 @@ async def test_a_reissued_card_is_tried_once(billing, stripe):
     stripe.emit("payment_method.automatically_updated", card)
     stripe.emit("payment_method.updated", card, {"card": {"exp_year": 2026}})
     await billing.hear()
-    await until(lambda: billing.service.timeline("declined"))
+    assert await billing.service.timeline("declined")
     assert len(await billing.service.timeline("card")) == len(stripe.tried) == 1
 
 
@@ -104,14 +105,14 @@ async def test_what_happens_in_stripe_stops_the_charges(
         )
     calls = len(stripe.calls)
     await (billing.hear() if heard else service.client.retry(service.id))
-    await service.closed()
+    assert service.is_over()
     assert await service.values("status") == ["past_due", status]
     assert service.merchant.event_types.count("subscription.renewed") == renewed
     assert {method for method, _, _ in stripe.calls[calls:]} == {"GET"}
 
 
 async def test_credit_notes_and_cancellations_are_followed_and_undone(billing, stripe):
-    service, end = billing.service, int(time.time()) + 86400
+    service, end = billing.service, stripe.now + 86400
     assert (await billing.fail(currency="isk", amount=290000)).amount_due == 2900
     stripe.credit(billing.invoice, 90000)
     stripe.change(billing.subscription, cancel_at=end)
@@ -127,7 +128,7 @@ async def test_credit_notes_and_cancellations_are_followed_and_undone(billing, s
     customer = stripe.add("customer", billing.subscription["customer"], deleted=True)
     stripe.emit("customer.deleted", customer)
     await billing.hear()
-    await service.reaches(status="canceled")
+    await service.stands(status="canceled")
 
 
 async def test_levers_are_carried_to_stripe_and_their_echoes_change_nothing(billing, stripe):
@@ -137,12 +138,12 @@ async def test_levers_are_carried_to_stripe_and_their_echoes_change_nothing(bill
         stripe.renew(billing.subscription, name, currency="isk") for name in ("in_2", "in_3")
     )
     await billing.hear()
-    end = datetime.now(UTC).replace(microsecond=0) + timedelta(days=9)
+    end = START.replace(microsecond=0) + timedelta(days=9)
     await client.credit("in_1", 900)
     await client.void("in_2")
     await client.mark_paid("in_3")
     await client.cancel(service.id, end)
-    await until(lambda: billing.subscription["cancel_at"] == end.timestamp())
+    assert billing.subscription["cancel_at"] == end.timestamp()
     await billing.hear()
     assert (billing.invoice["amount_due"], second["status"], third["status"]) == (
         200000,
@@ -151,11 +152,11 @@ async def test_levers_are_carried_to_stripe_and_their_echoes_change_nothing(bill
     )
     assert (await service.now()).amount_due == 2000
     # The latest invoice is now paid, which leaves the first to a person.
-    assert await until(service.queued) == ["old_invoice"]
+    assert await service.queued() == ["old_invoice"]
     await client.uncancel(service.id)
-    await until(lambda: billing.subscription["cancel_at"] is None)
+    assert billing.subscription["cancel_at"] is None
     await client.revoke(service.id)
-    await until(lambda: billing.subscription["status"] == "canceled")
+    assert billing.subscription["status"] == "canceled"
     await billing.hear()
     assert (stripe.collected, await service.values("flag")) == ([], ["old_invoice"])
 
@@ -163,7 +164,7 @@ async def test_levers_are_carried_to_stripe_and_their_echoes_change_nothing(bill
 @pytest.mark.parametrize("fault", ["lost", 409, 429])
 async def test_trouble_is_no_decline_and_keeps_the_key(billing, stripe, fault):
     await billing.retry_with_funds(fault)
-    await billing.service.reaches(status="active")
+    await billing.service.stands(status="active")
     await billing.hear()
     assert len(stripe.collected) == len(set(billing.keys)) == 1
     assert (
@@ -172,14 +173,17 @@ async def test_trouble_is_no_decline_and_keeps_the_key(billing, stripe, fault):
 
 
 async def test_a_replayed_500_gets_a_new_key_only_after_a_day(billing, stripe):
-    await billing.retry_with_funds("crash")
-    await until(lambda: len(billing.keys) >= 3)
+    await billing.fail()
+    await billing.service.advance("1h")
+    stripe.objects["pm_insufficient_funds"]["mended"] = True
+    stripe.faults.append("crash")
+    await billing.service.client.retry(billing.service.id)
+    await billing.service.advance("23h")
+    assert len(billing.keys) >= 3
     assert len(set(billing.keys)) == 1
     assert stripe.collected == []
-    # The renewal's own try came before ours, so it ages too.
-    stripe.all("charge")[0]["created"] -= 26 * 3600
-    await billing.service.sql("UPDATE attempts SET first_sent_at = now() - interval '25 hours'")
-    await billing.service.reaches(status="active")
+    await billing.service.advance("2h")
+    await billing.service.stands(status="active")
     assert len(stripe.collected) == 1
 
 
@@ -187,10 +191,11 @@ async def test_a_wrong_key_costs_the_customer_nothing(billing, stripe):
     await billing.fail()
     stripe.key = "rolled"
     await billing.service.client.retry(billing.service.id)
-    [entry] = await until(lambda: billing.service.timeline("unknown"))
+    [entry] = await billing.service.timeline("unknown")
     assert "API key" in entry.why
     stripe.key = API_KEY
-    await until(lambda: billing.service.timeline("declined"))
+    await billing.service.advance("1m")
+    assert await billing.service.timeline("declined")
     assert len(stripe.tried) == 1
 
 
@@ -201,10 +206,11 @@ async def test_a_bank_debit_is_waited_for(billing, stripe, code):
     await billing.fail()
     stripe.new_default_card(billing.subscription, "pm_debit")
     await billing.hear()
-    assert await until(lambda: service.values("unknown")) == ["pending"]
+    assert await service.values("unknown") == ["pending"]
     stripe.settle(billing.invoice, "pm_debit", code)
     await billing.hear()
-    await service.reaches(open_attempt_id=None, status="past_due" if code else "active")
+    await service.advance("1m")
+    await service.stands(open_attempt_id=None, status="past_due" if code else "active")
     assert await service.values("declined") == ([code] if code else [])
     assert len(billing.keys) == 1
 
@@ -243,14 +249,16 @@ async def test_a_payment_that_we_have_not_heard_of_stops_mail_and_the_ending(
         "POST", "invoices/in_1", lambda: stripe.pay(invoice, {"payment_method": "pm_debit"})
     )
     await billing.hear()
-    await until(lambda: service.timeline("check"))
+    await service.advance("1m")
+    assert await service.timeline("check")
     assert ((await service.now()).status, inbox.messages) == ("past_due", [])
 
     stripe.settle(invoice, "pm_debit")
     if how == "heard":
         await billing.hear()
-    await service.reaches(status="active")
-    await inbox.nth(1)
+    await service.advance("2h")
+    await service.stands(status="active")
+    assert len(inbox.messages) == 1
     assert inbox.titles == ["Thank you, your payment arrived"]
     assert subscription["status"] == "active"
 
@@ -267,8 +275,8 @@ async def test_a_debit_that_lands_between_two_reads_is_not_taken_for_a_debt(stri
 
 async def test_a_blocked_card_ends_once_stripe_confirms_the_debt(billing):
     await billing.fail("pm_expired_card")
-    await billing.service.skip("14d10m")
-    await billing.service.reaches(status="unpaid")
+    await billing.service.advance("14d10m")
+    await billing.service.stands(status="unpaid")
     assert len(await billing.service.timeline("check")) == 2
 
 
@@ -276,10 +284,10 @@ async def test_the_echo_of_our_own_pin_does_not_hide_a_newer_card(billing, strip
     await billing.fail(pinned=True)
     stripe.new_default_card(billing.subscription, "pm_do_not_honor")
     await billing.hear()
-    await until(lambda: billing.service.timeline("declined"))
+    assert await billing.service.timeline("declined")
     stripe.new_default_card(billing.subscription, "pm_ok")
     await billing.hear()
-    await billing.service.reaches(status="active")
+    await billing.service.stands(status="active")
     assert stripe.tried == ["pm_do_not_honor", "pm_ok"]
 
 
@@ -288,14 +296,15 @@ async def test_another_payments_failure_is_not_held_against_a_new_card(billing, 
     stripe.pay(billing.invoice, {"payment_method": "pm_debit"})
     stripe.new_default_card(billing.subscription, "pm_ok")
     await billing.hear()
-    await until(lambda: billing.service.timeline("unknown"))
+    assert await billing.service.timeline("unknown")
     stripe.settle(billing.invoice, "pm_debit", "invalid_account")
-    await billing.service.reaches(status="active")
+    await billing.service.advance("1m")
+    await billing.service.stands(status="active")
 
 
 async def test_a_second_failure_does_not_hide_a_withdrawn_cancellation(billing, stripe):
     await billing.fail()
-    stripe.change(billing.subscription, cancel_at=int(time.time()) + 86400)
+    stripe.change(billing.subscription, cancel_at=stripe.now + 86400)
     await billing.hear()
     billing.subscription["cancel_at"] = None
     stripe.renew(billing.subscription, "in_2")
@@ -319,7 +328,7 @@ async def test_a_removed_or_unusable_method_asks_the_customer_for_another(
     customer = stripe.objects[billing.subscription["customer"]]
     stripe.change(customer, invoice_settings={"default_payment_method": card})
     await billing.hear()
-    await billing.service.reaches(blocked=blocked, decline_code=code)
+    await billing.service.stands(blocked=blocked, decline_code=code)
     assert "pm_insufficient_funds" not in stripe.tried
 
 
@@ -337,5 +346,5 @@ async def test_a_lost_decline_is_replayed_though_the_card_has_been_pinned_since(
     pin = {"default_payment_method": "pm_insufficient_funds"}
     stripe.after_call("POST", "invoices/in_1/pay", lambda: billing.subscription.update(pin))
     await billing.service.client.retry(billing.service.id)
-    await until(lambda: billing.service.timeline("declined"))
+    assert await billing.service.timeline("declined")
     assert len(stripe.tried) == 1

@@ -1,12 +1,9 @@
 """Seeded random histories in Stripe, with events lost, late, doubled and shuffled."""
 
-import asyncio
 import os
 from random import Random
 
 import pytest
-
-from tests.support.waiting import until
 
 # `STRIPE_HISTORY_SEEDS=50 make test ARGS="-k histories"` tries more.
 SEEDS = range(int(os.environ.get("STRIPE_HISTORY_SEEDS", "3")))
@@ -16,6 +13,7 @@ POLICIES = [
     'retries = ["2d", "20d"]\non_exhausted = "cancel"\non_hard_decline = "wait"',
     'retries = ["2d"]\non_exhausted = "unpaid"',
 ]
+OPEN_ATTEMPTS = "SELECT FROM attempts WHERE status = 'open'"
 METHODS = ["ok", "ok", "ok", "insufficient_funds", "expired_card", "stolen_card", "debit", "3ds"]
 
 
@@ -115,24 +113,17 @@ async def test_nobody_who_has_paid_loses_out_and_nothing_is_stuck(start_billing,
             history.finish_debits()
 
     async def settle():
-        async def nothing_open():
+        """A debit that is under way ends, and is found by its next look-up."""
+        for _ in range(10):
             finish_debits()
-            return not await service.sql(
-                """
-                SELECT FROM attempts WHERE status = 'open'
-                UNION ALL SELECT FROM deliveries WHERE lane = 'orders' AND sent < wanted
-                UNION ALL SELECT FROM subscriptions WHERE pending_inputs > 0
-                """
-            )
-
-        await until(nothing_open)
+            if not await service.advance("15m") and not await service.sql(OPEN_ATTEMPTS):
+                return
+        pytest.fail(f"it is stuck: {await service.advance('0s')}")
 
     async def pass_days(days):
-        waking = await service.sql("SELECT id FROM subscriptions WHERE wake_at IS NOT NULL")
-        skips = asyncio.gather(*(billing.skip(id_, f"{days}d") for (id_,) in waking))
-        # A retry may start a debit, and a workflow's clock waits for that.
-        await until(lambda: finish_debits() or skips.done())
-        await skips
+        for _ in range(days):
+            await service.advance("1d")
+            finish_debits()
 
     late = []
     for _ in range(ROUNDS):

@@ -82,6 +82,7 @@ def test_network_codes_are_read_by_brand(brand, codes, advice):
     assert outcomes.decline_of(error).advice_code == advice
 
 
+@pytest.mark.temporal
 async def test_the_schedule_repairs_and_only_a_person_adopts_older_failures(billing, stripe):
     service = billing.service
     await billing.fail()
@@ -99,7 +100,7 @@ async def test_the_schedule_repairs_and_only_a_person_adopts_older_failures(bill
     assert await invoices() == {"in_1", "missed"}
 
     env = environment(stripe.settings | {"database_url": service.settings.need("database_url", "")})
-    unasked = await run_dunning("stripe", "sync", env=env, input="")
+    unasked = await run_dunning("stripe", "sync", env=env)
     dry = await run_dunning("stripe", "sync", "--dry-run", "--yes", env=env)
     assert "charges up to 3. 2 have a retry overdue" in dry.stdout
     assert "1 are past the deadline" in dry.stdout
@@ -111,6 +112,7 @@ async def test_the_schedule_repairs_and_only_a_person_adopts_older_failures(bill
     assert len(await invoices()) == 5
 
 
+@pytest.mark.temporal
 async def test_the_doctor_says_what_to_mend(billing, stripe, inbox, servers):
     service = billing.service
     settings = stripe.settings | inbox.settings | {"public_url": service.settings.url}
@@ -165,6 +167,7 @@ async def test_the_doctor_tries_each_permission_and_only_notes_what_is_new(strip
     assert len(stripe.objects) == 1
 
 
+@pytest.mark.temporal
 async def test_the_rate_limit_is_set_on_the_server_for_every_worker(billing):
     service = billing.service
     request = DescribeTaskQueueRequest(

@@ -3,7 +3,6 @@
 import pytest
 
 from tests.gateways.stripe.conftest import both_shapes
-from tests.support.waiting import until
 
 
 @both_shapes
@@ -26,8 +25,8 @@ async def test_an_invoice_whose_payment_is_canceled_is_queued_and_passed_over(
             stripe.calls[-1][1].endswith("in_1/pay") and stripe.exhaust(invoice)
         )
     await billing.new_card()
-    await until(lambda: stripe.collected)
-    await service.closed()
+    assert stripe.collected
+    assert service.is_over()
     assert stripe.collected == [("in_2", 2900, "pm_ok")]
     now = await service.now()
     assert (await service.queued(), now.upcoming, now.access) == (["unpayable"], [], "full")
@@ -70,7 +69,7 @@ async def test_any_invoice_that_puts_it_in_arrears_is_taken_over(billing, stripe
     for subscription in chased:
         stripe.new_default_card(subscription, f"pm_ok__{subscription['id']}")
     await billing.hear()
-    await until(lambda: {each[0] for each in stripe.collected} == names)
+    assert {each[0] for each in stripe.collected} == names
 
 
 @both_shapes
@@ -84,10 +83,10 @@ async def test_stripes_own_write_off_forgives_nothing(billing, stripe):
     await billing.new_card()
     if not stripe.modern:
         # This shape does not say whose write-off it was, so a person is asked before a charge.
-        assert (await until(service.queued), stripe.collected) == (["unpayable"], [])
+        assert (await service.queued(), stripe.collected) == (["unpayable"], [])
         stripe.pay(billing.invoice, {})
         await billing.repair()
-    await service.reaches(status="active", access="full")
+    await service.stands(status="active", access="full")
     assert stripe.collected == [("in_1", 2900, "pm_ok")]
     assert (await service.client.report()).money[0].recovered == 2900
 
@@ -98,7 +97,7 @@ async def test_a_persons_write_off_forgives_and_a_later_payment_is_noticed(billi
     await billing.fail()
     stripe.write_off(billing.invoice)
     await billing.hear()
-    await service.reaches(status="active", access="full")
+    await service.stands(status="active", access="full")
     stripe.pay(billing.invoice, {"payment_method": "pm_ok"})
     await billing.hear()
     [item] = (await service.client.queue()).data
@@ -109,7 +108,7 @@ async def test_a_persons_write_off_forgives_and_a_later_payment_is_noticed(billi
 async def test_a_withdrawn_currency_is_chased_and_an_unknown_one_is_left_to_stripe(billing, stripe):
     assert (await billing.fail(currency="bgn")).currency == "BGN"
     await billing.new_card()
-    await billing.service.reaches(status="active")
+    await billing.service.stands(status="active")
     assert stripe.collected == [("in_1", 2900, "pm_ok")]
 
     refused = stripe.renew(stripe.subscribe("other", "pm_do_not_honor"), "in_2", currency="zzz")
@@ -122,7 +121,7 @@ async def test_a_withdrawn_currency_is_chased_and_an_unknown_one_is_left_to_stri
 async def test_a_part_payment_lowers_the_invoice_in_stripe_without_its_mail(billing, stripe):
     await billing.fail()
     await billing.service.client.mark_paid("in_1", amount=900)
-    await until(lambda: billing.invoice["amount_remaining"] == 2000)
+    assert billing.invoice["amount_remaining"] == 2000
     await billing.hear()
     [money] = (await billing.service.client.report()).money
     assert (money.at_risk, money.recovered, money.forgiven) == (2000, 900, 0)
@@ -135,17 +134,17 @@ async def test_a_new_card_that_can_pay_nothing_gets_the_next_renewal(billing, st
     await billing.fail("pm_expired_card")
     stripe.exhaust(billing.invoice)
     if when == "before unpaid":
+        await billing.service.advance("1m")
         await billing.new_card()
-        await until(billing.service.queued)
-    await billing.service.skip("15d")
-    await billing.service.reaches(status="unpaid")
+        assert await billing.service.queued()
+    await billing.service.advance("15d")
+    await billing.service.stands(status="unpaid")
     if when == "after":
         await billing.new_card()
-    await until(lambda: billing.service.timeline("billing"))
-    await billing.quiet()
+    assert await billing.service.timeline("billing")
     stripe.renew(billing.subscription, "in_2")
     await billing.hear()
-    await billing.service.reaches(access="full")
+    await billing.service.stands(access="full")
     assert stripe.collected == [("in_2", 2900, "pm_ok")]
 
 
@@ -155,7 +154,6 @@ async def test_settling_what_stripe_has_just_collected_is_flagged(billing, strip
     await billing.fail()
     stripe.pay(billing.invoice, {"payment_method": "pm_ok"})
     await getattr(billing.service.client, lever)("in_1", amount=2900)
-    await billing.quiet()
     await billing.hear()
     assert await billing.service.queued() == ["refund"]
 

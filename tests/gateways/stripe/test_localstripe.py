@@ -12,6 +12,8 @@ import pytest
 from tests.support.waiting import until
 from workers.server import listen
 
+pytestmark = [pytest.mark.temporal, pytest.mark.slow]
+
 # Its own command listens on every interface, and keeps its data in a shared file.
 START = """
 import socket, sys
@@ -97,7 +99,6 @@ async def test_from_its_failure_event_through_a_card_change_to_paid(localstripe,
     assert await service.values("charge") == ["card"]
 
 
-@pytest.mark.first_send
 async def test_without_billing_it_takes_a_decline_a_charge_and_a_refund(localstripe, start_service):
     service = await start_service(
         gateway="stripe_payments",

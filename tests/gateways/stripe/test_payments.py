@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from contextlib import suppress
 from html import unescape
 from random import Random
 
@@ -12,8 +13,7 @@ from dunning.gateways.stripe.events import NEEDED_EVENTS
 from tests.support.processes import environment, run_dunning
 from tests.support.service import Driver
 from tests.support.stripe import CLIENT_SECRET, error
-from tests.support.waiting import until
-from tests.workflows.test_renewal import register, renew, ring
+from tests.workflows.test_renewal import register, renew
 
 
 def statuses(stripe):
@@ -32,19 +32,16 @@ async def press(payments, step):
 async def go_to_the_bank(payments):
     await payments.fail("pm_3ds", decline_code="authentication_required")
     page = await press(payments, "authenticate")
-
-    async def handed_over():
-        shown = await payments.service.http.get(page.url)
-        return "bank.example" in shown.text and onward(shown)
-
-    return await until(handed_over)
+    await payments.service.settle()
+    return onward(await payments.service.http.get(page.url))
 
 
+@pytest.mark.temporal
 async def test_each_declined_intent_is_canceled_before_the_next_is_made(payments, stripe):
     await payments.fail()
     assert (await payments.retry()).decline_code == "insufficient_funds"
     stripe.objects["pm_insufficient_funds"]["mended"] = True
-    await payments.service.skip("2d")
+    await payments.service.client.retry(payments.service.id)
     await payments.service.reaches(status="active")
     assert statuses(stripe) == ["canceled", "succeeded"]
     assert stripe.collected == [("in_1", 2900, "pm_insufficient_funds")]
@@ -65,7 +62,7 @@ async def test_a_confirmation_that_goes_wrong_collects_once_after_keys_are_forgo
     stripe.faults.append(fault)
     stripe.any_fault = stripe.days_pass
     await payments.service.client.retry(payments.service.id)
-    await payments.service.reaches(status="active")
+    await payments.service.stands(status="active")
     assert (statuses(stripe), len(stripe.collected)) == (["succeeded"], 1)
 
 
@@ -77,7 +74,8 @@ async def test_an_intent_whose_id_a_failover_lost_is_found_in_the_list(payments,
     await payments.retry()
     await service.sql("UPDATE attempts SET reference = NULL")
     stripe.any_fault = stripe.days_pass
-    await service.reaches(status="active")
+    await service.advance("1m")
+    await service.stands(status="active")
     assert (statuses(stripe), len(stripe.collected)) == (["succeeded"], 1)
 
 
@@ -91,8 +89,7 @@ async def test_a_payment_between_making_and_confirming_stops_it(payments, stripe
 
     stripe.after_call("GET", "payment_methods/pm_ok", report)
     await service.client.retry(service.id)
-    await service.reaches(status="active")
-    await payments.quiet()
+    await service.stands(status="active")
     assert (stripe.tried, stripe.collected) == ([], [])
 
 
@@ -108,7 +105,8 @@ async def test_a_declined_intent_that_somebody_pays_is_booked_and_not_charged_ag
         await payments.hear()
     else:
         await payments.service.client.update_card(payments.service.id, {"id": "pm_ok"})
-    await payments.service.reaches(status="active", open_attempt_id=None)
+    await payments.service.advance("1m")
+    await payments.service.stands(status="active", open_attempt_id=None)
     assert stripe.collected == [("in_1", 2900, "pm_ok")]
     assert await payments.service.queued() == []
 
@@ -120,7 +118,7 @@ async def test_without_an_id_only_the_default_is_charged(payments, stripe, defau
     stripe.customer("cus_1", "pm_ok", default=default)
     await payments.service.fail(payment_method=None)
     await payments.retry()
-    await payments.service.reaches(**found)
+    await payments.service.stands(**found)
     assert stripe.tried == ["pm_ok"] * bool(default)
 
 
@@ -132,11 +130,12 @@ async def test_what_stripe_refuses_is_told_apart(payments, stripe):
     assert "does not know the customer" in (await service.timeline("unknown"))[0].why
     stripe.faults.append(error(400, param="payment_method"))
     stripe.customer("cus_1", "pm_ok")
-    await service.reaches(blocked="replace")
+    await service.advance("1m")
+    await service.stands(blocked="replace")
     assert statuses(stripe) == ["canceled"]
     await service.client.credit("in_1", 2890)
     await service.client.update_card(service.id, {"id": "pm_ok"})
-    await until(lambda: service.queued())
+    assert await service.queued()
     assert (await service.queued(), stripe.collected) == (["too_small"], [])
 
 
@@ -154,7 +153,7 @@ async def test_checkout_saves_a_method_which_is_charged_at_once(payments, stripe
     assert onward(await press(payments, "update_card")).startswith("https://checkout.example/")
     back = stripe.finish_checkout("pm_ok")
     await payments.hear()
-    await payments.service.reaches(status="active")
+    await payments.service.stands(status="active")
     assert "your payment arrived" in (await payments.service.http.get(back)).text
     assert stripe.objects["cus_1"]["invoice_settings"]["default_payment_method"] == "pm_ok"
     await payments.repair()
@@ -168,13 +167,13 @@ async def test_the_repair_finds_an_ideal_setup_and_a_webhook_settles_its_debit(p
     await press(payments, "update_card")
     stripe.finish_checkout("pm_debit", through="ideal")
     await payments.repair()
-    await until(lambda: service.timeline("unknown"))
+    assert await service.timeline("unknown")
     assert (await service.now()).payment_method.kind == "sepa_debit"
     # Its look-up is left waiting, so only the webhook can settle it.
     await service.sql("UPDATE attempts SET leased_until = now() + interval '1 hour'")
     stripe.finish(stripe.intents[0], "account_closed")
     await payments.hear()
-    await service.reaches(blocked="hard", open_attempt_id=None)
+    await service.stands(blocked="hard", open_attempt_id=None)
     assert "settle" not in await service.values("lever")
 
 
@@ -185,7 +184,7 @@ async def test_a_customer_authenticates_at_their_bank(payments, stripe):
     await press(payments, "authenticate")
     stripe.finish(stripe.intents[0])
     await payments.hear()
-    await payments.service.reaches(status="active")
+    await payments.service.stands(status="active")
     assert "your payment arrived" in (await payments.service.http.get(back)).text
     assert (statuses(stripe), stripe.tried) == (["succeeded"], ["pm_3ds"])
 
@@ -197,11 +196,10 @@ async def test_the_way_back_from_the_bank_leads_on_to_the_next_invoices_page(pay
     stripe.finish(stripe.intents[0])
     await payments.hear()
 
-    async def handed_over():
-        shown = await payments.service.http.get(back)
-        return "bank.example" in shown.text and onward(shown)
-
-    assert await until(handed_over) == f"https://bank.example/{stripe.intents[1]['id']}"
+    assert (
+        onward(await payments.service.http.get(back))
+        == f"https://bank.example/{stripe.intents[1]['id']}"
+    )
 
 
 @pytest.mark.parametrize("then", ["fails", "leaves", "pays", "changes the card"])
@@ -211,16 +209,17 @@ async def test_an_authentication_that_is_not_finished_cannot_collect_later(payme
     if then == "fails":
         stripe.finish(stripe.intents[0], "payment_intent_authentication_failure")
     elif then == "leaves":
-        await service.sql("UPDATE attempts SET first_sent_at = now() - interval '16 minutes'")
+        await service.advance("15m")
     elif then == "pays":
         await service.client.mark_paid("in_1")
     else:
         await press(payments, "update_card")
         stripe.finish_checkout("pm_ok")
     await payments.hear()
+    await service.advance("1m")
     settled = then in {"pays", "changes the card"}
     found = {"status": "active"} if settled else {"blocked": "authenticate"}
-    await service.reaches(open_attempt_id=None, **found)
+    await service.stands(open_attempt_id=None, **found)
     assert statuses(stripe)[0] == ("requires_payment_method" if then == "fails" else "canceled")
     assert len(stripe.collected) == (then == "changes the card")
 
@@ -233,7 +232,7 @@ async def test_a_dispute_is_owed_again_and_one_that_is_won_after_a_new_payment_i
     await payments.retry()
     dispute = stripe.dispute(stripe.intents[0], "fraudulent")
     await payments.hear()
-    await service.reaches(status="past_due", amount_due=2900)
+    await service.stands(status="past_due", amount_due=2900)
     assert await service.queued() == ["disputed"]
     stripe.emit(
         "payment_method.updated", stripe.objects["pm_ok"], {"billing_details": {"address": {}}}
@@ -242,14 +241,14 @@ async def test_a_dispute_is_owed_again_and_one_that_is_won_after_a_new_payment_i
     assert await service.values("charge") == ["operator"]
     stripe.method("pm_ok__2", "cus_1")
     await service.client.update_card(service.id, {"id": "pm_ok__2"})
-    await service.reaches(status="active")
+    await service.stands(status="active")
     dispute["status"] = "won"
     stripe.emit("charge.dispute.closed", dispute)
     await payments.hear()
     await payments.repair()
     [flag] = [each for each in (await service.client.queue()).data if each.kind == "refund"]
     await service.client.refund(flag.flag_id)
-    await until(lambda: stripe.refunded)
+    assert stripe.refunded
     assert stripe.all("refund")[0]["payment_intent"] == stripe.intents[1]["id"]
 
 
@@ -270,8 +269,8 @@ async def test_our_own_renewal_is_charged_and_learns_when_the_card_expires(payme
 async def test_the_key_of_another_account_fails_no_renewal_of_ours(payments):
     service = payments.service
     await register(service, payment_method={"id": "pm_ok"})
-    await ring(service, (await service.now()).current_period_end)
-    [line] = await until(lambda: service.timeline("unknown"))
+    await service.advance("10d")
+    [line] = await service.timeline("unknown")
     assert "check the id and the key" in line.why
     assert ((await service.now()).status, await service.timeline("decline")) == ("active", [])
 
@@ -310,35 +309,38 @@ async def test_lost_answers_and_forgotten_keys_collect_and_refund_nothing_twice(
     def moves_money():
         return [random.choice(["lost", "late crash", "crash", None]) for _ in range(12)]
 
-    async def one(number):
+    async def fail(number):
         driver, ids = Driver(client), {"invoice_id": f"in_{number}"}
         bad, good = f"pm_do_not_honor__{number}", f"pm_ok__{number}"
         stripe.customer(f"cus_{number}", bad, good)
         await driver.fail(**ids, customer={"id": f"cus_{number}"}, payment_method={"id": bad})
         await client.retry(driver.id)
-        await until(lambda: driver.timeline("declined"))
-        await client.update_card(driver.id, {"id": good})
-        await driver.reaches(status="active")
-        # A part, so that Stripe itself would allow the refund again and again.
-        await client.mark_paid(**ids, amount=500)
+        return driver
 
     async def refund(flag_id):
-        try:
-            return await client.refund(flag_id)
-        except DunningError as refusal:
-            return "does not say that it takes refunds" not in refusal.detail
-
-    async def queue_is_empty():
-        flags = (await client.queue()).data
-        await asyncio.gather(*(refund(each.flag_id) for each in flags * 2 if not each.refund_id))
-        return not flags
+        with suppress(DunningError):
+            await client.refund(flag_id)
 
     stripe.any_fault = fault
     stripe.faults.extend(moves_money())
-    await asyncio.gather(*map(one, range(10)))
+    drivers = [await fail(number) for number in range(10)]
+    await payments.service.advance("30m")
+    for number, driver in enumerate(drivers):
+        assert await driver.timeline("declined")
+        await client.update_card(driver.id, {"id": f"pm_ok__{number}"})
+    await payments.service.advance("30m")
+    for number, driver in enumerate(drivers):
+        await driver.stands(status="active")
+        # A part, so that Stripe itself would allow the refund again and again.
+        await client.mark_paid(f"in_{number}", amount=500)
     await payments.hear()
     stripe.faults.extend(moves_money()[:8])
-    await until(queue_is_empty)
+    # A fault can also meet the check that comes before a refund, which is then asked for again.
+    for _ in range(10):
+        flags = (await client.queue()).data
+        await asyncio.gather(*(refund(each.flag_id) for each in flags * 2 if not each.refund_id))
+        await payments.service.advance("5m")
+    assert await payments.service.queued() == []
     assert sorted(each[:2] for each in stripe.collected) == [(f"in_{n}", 2900) for n in range(10)]
     assert sorted(stripe.refunded) == [(f"in_{n}", 500) for n in range(10)]
     assert len(set(stripe.tried)) == len(stripe.tried) == 20

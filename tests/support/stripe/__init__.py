@@ -2,16 +2,16 @@
 
 from contextlib import asynccontextmanager
 
+from dunning.clock import Clock
 from tests.support.stripe.account import CLIENT_SECRET, error, signature
 from tests.support.stripe.api import API_KEY, Stripe
-from workers.server import listen, serving
+from tests.support.web import serving_fake
 
 __all__ = ["API_KEY", "CLIENT_SECRET", "error", "running_stripe", "signature"]
 
 
 @asynccontextmanager
-async def running_stripe(modern=True):
-    stripe, listener = Stripe(modern), listen("127.0.0.1", 0)
-    stripe.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    async with serving(stripe.app, listener):
+async def running_stripe(modern=True, clock=None):
+    stripe = Stripe(modern, clock or Clock())
+    async with serving_fake(stripe.app) as stripe.url:
         yield stripe

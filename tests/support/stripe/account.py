@@ -56,15 +56,19 @@ class Account:
     `quirks` names ways in which the account departs from the documents.
     """
 
-    def __init__(self, modern):
-        self.modern, self.quirks = modern, set()
+    def __init__(self, modern, clock):
+        self.modern, self.quirks, self._clock = modern, set(), clock
         self.objects, self.outbox, self.tried, self.collected = {}, [], [], []
         self.webhook_url = None
         self._numbers, self._random = count(1), Random(7)
 
+    @property
+    def now(self):
+        return int(self._clock.now().timestamp())
+
     def add(self, kind, id_=None, **fields):
         id_ = id_ or f"{kind}_{next(self._numbers)}"
-        self.objects[id_] = {"id": id_, "object": kind, "created": int(time.time()), **fields}
+        self.objects[id_] = {"id": id_, "object": kind, "created": self.now, **fields}
         return self.objects[id_]
 
     def all(self, kind, **fields):
@@ -127,9 +131,11 @@ class Account:
 
         `period` is its first and last day, counted from now.
         """
-        now = int(time.time())
+        now = self.now
         days = period or (-days_ago, 30 - days_ago)
-        line = {"period": {"start": now + days[0] * DAY, "end": now + days[1] * DAY}}
+        # Stripe charges an invoice about an hour after its period has begun.
+        start, end = (now + day * DAY - 3600 for day in days)
+        line = {"period": {"start": start, "end": end}}
         intent = self.add(
             "payment_intent",
             client_secret=CLIENT_SECRET,
@@ -224,9 +230,7 @@ class Account:
         return dispute
 
     def withdraw(self, dispute):
-        dispute.update(
-            status="needs_response", balance_transactions=[{"created": int(time.time())}]
-        )
+        dispute.update(status="needs_response", balance_transactions=[{"created": self.now}])
         self.emit("charge.dispute.funds_withdrawn", dispute)
 
     def credit(self, invoice, amount, **fields):

@@ -1,7 +1,6 @@
 """Stripe's HTTP API: keys and permissions, idempotency, and the routes that we call."""
 
 import copy
-import time
 from collections import deque
 from urllib.parse import parse_qsl
 
@@ -46,8 +45,8 @@ class Stripe(Payments):
     `denied` holds the resources that the key may not use, and `read_only` those it may not write.
     """
 
-    def __init__(self, modern):
-        super().__init__(modern)
+    def __init__(self, modern, clock):
+        super().__init__(modern, clock)
         self.replies, self.calls = {}, []
         self.faults, self._hooks = deque(), {}
         self.key, self.denied, self.read_only = API_KEY, set(), set()
@@ -90,7 +89,7 @@ class Stripe(Payments):
             fault = 403
         if isinstance(fault, int):
             status, body = error(fault)
-        elif key in self.replies and self.replies[key][2] > time.time() - DAY:
+        elif key in self.replies and self.replies[key][2] > self.now - DAY:
             first, (status, body), _ = self.replies[key]
             headers = {"Idempotent-Replayed": "true"}
             if first != (path, form):
@@ -107,7 +106,7 @@ class Stripe(Payments):
                 if fault == "late crash":
                     status, body = error(500, "api_error")
                 if key and "forgets keys" not in self.quirks:
-                    self.replies[key] = (path, form), (status, body), time.time()
+                    self.replies[key] = (path, form), (status, body), self.now
         self._hooks.pop((request.method, path), lambda: None)()
         return JSONResponse({}, 502) if fault == "lost" else JSONResponse(body, status, headers)
 

@@ -150,6 +150,9 @@ class TestClockWorker:
 
     # The workflows.
 
+    def is_running(self, id_: str) -> bool:
+        return id_ in self._runs
+
     async def _run_episode(self, id_: str, subscription_id: str, runtime: TestClockRuntime) -> None:
         steps = self._episodes[id_] = EpisodeSteps(runtime, Start(subscription_id=subscription_id))
         while not steps.is_over():
@@ -162,7 +165,7 @@ class TestClockWorker:
 
     def _start_call(self, id_: str, activity: str, argument: str) -> None:
         """A workflow that is no more than one activity."""
-        if id_ not in self._runs:
+        if not self.is_running(id_):
             self._wake(id_, lambda runtime: runtime.call(activity, argument, "charges", activity))
 
     def _wake(
@@ -171,7 +174,7 @@ class TestClockWorker:
         """Wake the workflow with this id, or start it. None if the worker is not running."""
         if self._destinations is None:
             return None
-        if id_ not in self._runs:
+        if not self.is_running(id_):
             runtime = TestClockRuntime(self.scheduler, id_)
             task = asyncio.create_task(self._run(id_, partial(workflow, runtime)))
             self._runs[id_] = runtime, task
