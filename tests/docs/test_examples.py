@@ -44,6 +44,7 @@ class Reader:
     def command(self, text, language="sh"):
         for written, ours in self.replacements.items():
             text = text.replace(written, ours)
+        text = re.sub(r'ARGS="(.*?)"', r"\1", text)
         if language == "python":
             text = f"python - <<'PYTHON'\n{text}PYTHON\n"
         return ["bash", "-ec", f". ./variables\n{text}"]

@@ -219,6 +219,5 @@ async def test_an_admin_refunds_a_part_from_the_consoles_queue(service, page):
     await open_as(page, service, KEY, "/console/queue", "ops")
     await page.goto(f"{service.settings.url}/console/queue")
     await use(page, "Refund", sure=True, Amount="5")
-    await service.settle()
-    assert service.merchant.refunded == [("in_1", 500)]
+    await until(lambda: service.merchant.refunded == [("in_1", 500)])
     assert (await service.timeline("refund"))[0].actor == "ops"

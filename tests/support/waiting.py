@@ -1,4 +1,4 @@
-"""Waiting for real Temporal, real processes and browsers. Tests on the test clock need neither."""
+"""Waiting for what runs in real time: Temporal, other processes and browsers."""
 
 import asyncio
 import inspect

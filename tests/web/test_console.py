@@ -8,6 +8,7 @@ import pytest
 from tests.support.browser import expect
 from tests.support.processes import cli
 from tests.support.service import KEY, START, Driver
+from tests.support.waiting import until
 from tests.web.console import key_for, open_as, sign_in, token, use
 
 PAGES = ["/console", "/console/episodes", "/console/queue", "/console/subscription?id=x"]
@@ -42,7 +43,7 @@ async def test_an_operator_finds_an_episode_extends_grace_and_decides_a_review(s
     await page.get_by_role("link", name="Review queue").click()
     await page.get_by_role("link", name="Decide").click()
     await use(page, "Forgive", sure=True)
-    await service.stands(status="active")
+    await service.reaches(status="active")
     await page.get_by_role("link", name="Review queue").click()
     await expect(page.get_by_role("main")).to_contain_text("Nothing is waiting")
 
@@ -134,17 +135,18 @@ async def test_an_operator_settles_a_charge_from_the_queue_and_reports_its_retur
     merchant = service.merchant
     merchant.bare_404 = merchant.drops_next_charge = True
     await service.fail(policy={"retries": ["1s", "30d"]})
+    await service.advance("1s")
     assert merchant.requests
     await service.client.mark_paid("in_1", amount=900)
     merchant.answer("succeeded")
     merchant.down = set()
-    assert await service.queued()
+    await service.advance("1m")
     await open_as(page, service, KEY, "/console/queue", "finance")
     await page.locator("summary", has_text="Settle the charge").click()
     await page.get_by_label("collects it a second time").check()
     await page.get_by_label("cannot be undone").check()
     await page.get_by_role("button", name="Settle the charge").click()
-    await service.stands(status="active")
+    await service.reaches(status="active")
     assert merchant.collected == [("in_1", 2000)]
 
     await page.reload()
@@ -155,7 +157,7 @@ async def test_an_operator_settles_a_charge_from_the_queue_and_reports_its_retur
 async def test_support_does_its_jobs_under_its_own_name(mailing, inbox, page):
     inbox.recipient_reply = "550 5.1.1 No such user"
     await mailing.fail(customer={"id": "c", "email": "typo@example.com", "name": "Zoë Łukasz"})
-    assert await mailing.queued()
+    await until(mailing.queued)
     inbox.recipient_reply = None
     main, result = page.get_by_role("main"), page.get_by_role("status")
     await open_as(
@@ -173,7 +175,7 @@ async def test_support_does_its_jobs_under_its_own_name(mailing, inbox, page):
     await expect(form.get_by_label("Email")).to_have_value("right example.com")
     await expect(form.get_by_label("Reason")).to_have_value("by phone")
     await use(page, "Correct the address", Email="right@example.com")
-    sent = inbox.messages[0]
+    sent = await inbox.nth(1)
     assert inbox.recipients == ["right@example.com"]
 
     await use(page, "Leave a note", Note="<b>Pays</b> on Friday")
@@ -186,7 +188,7 @@ async def test_support_does_its_jobs_under_its_own_name(mailing, inbox, page):
     await page.get_by_role("link", name=sent["Subject"]).click()
     await expect(page.frame_locator("iframe").get_by_text("Hello Zoë Łukasz")).to_be_visible()
     await use(page, "Send it again")
-    assert inbox.messages[1]["Subject"] == sent["Subject"]
+    assert (await inbox.nth(2))["Subject"] == sent["Subject"]
     await use(page, "Void")
     assert (await mailing.now()).status == "past_due", "the browser asks first"
     await use(page, "Void", sure=True)
@@ -211,7 +213,7 @@ async def test_finance_reads_sorts_and_exports_as_a_viewer(service, page):
         await service.client.report_failure(
             **service.failure(**failure, failed_at=failed_at, policy="two_weeks")
         )
-    assert await service.sql("SELECT FROM episodes WHERE outcome = 'unpaid'")
+    await until(lambda: service.sql("SELECT FROM episodes WHERE outcome = 'unpaid'"))
     await open_as(page, service, await key_for(service, "viewer"))
     main = page.get_by_role("main")
     await expect(main).to_contain_text("0 of the 1 episodes that are old enough")
@@ -249,9 +251,9 @@ async def test_every_page_fits_both_widths_and_passes_axe(mailing, inbox, chromi
         "review": True,
     }
     await mailing.client.report_failure(**mailing.failure(**failure, decline_code="lost_card"))
-    assert len(inbox.messages) == 1
+    await inbox.nth(1)
     await mailing.fail(invoice_id="in_2", failed_at=START - timedelta(days=30))
-    await mailing.stands(status="canceled")
+    await mailing.reaches(status="canceled")
     await mailing.client.mark_paid("in_2", reason="late")
     await mailing.client.hold(reason="a test")
     await mailing.sql(

@@ -13,6 +13,7 @@ from tests.support.merchant import SECRET
 from tests.support.processes import environment
 from tests.support.service import KEY, START, Driver
 from tests.support.smtp import html, link
+from tests.support.waiting import until
 from workers.server import listen
 
 
@@ -27,7 +28,7 @@ async def headed(page, title):
 async def test_from_the_mail_through_a_declined_and_a_good_card(start_service, inbox, page):
     service = await start_service(gateway="sandbox", **inbox.settings)
     await service.fail(decline_code="expired_card", policy="two_weeks")
-    await page.set_content(html(inbox.messages[0]))
+    await page.set_content(html(await inbox.nth(1)))
     other = Driver(service.client)
     await other.fail(invoice_id="in_other", amount=777, customer={"id": "cus_other"})
     requests = []
@@ -63,7 +64,7 @@ async def test_from_the_mail_through_a_declined_and_a_good_card(start_service, i
 async def test_from_the_mail_through_trying_the_same_card_again(mailing, inbox, page):
     mailing.merchant.answer("insufficient_funds", "succeeded")
     before = await mailing.fail(policy="four_weeks", payment_method={"id": "pm_1"})
-    await page.set_content(html(inbox.messages[0]))
+    await page.set_content(html(await inbox.nth(1)))
     await page.get_by_role("link", name="Update your card").click()
     await click(page, "Try this card again")
     await headed(page, "That didn't work")
@@ -113,7 +114,7 @@ async def test_a_page_that_was_overridden_for_the_last_release_still_renders(sta
 
 async def test_an_expired_link_shows_nothing_and_mails_one_new_link(mailing, inbox, page):
     await mailing.fail()
-    assert len(inbox.messages) == 1
+    await inbox.nth(1)
     links = await load_links(mailing.settings, mailing.database)
     state = await reads.subscription(mailing.database, mailing.id)
     expired = links.url(state, START - timedelta(days=2))
@@ -123,7 +124,7 @@ async def test_an_expired_link_shows_nothing_and_mails_one_new_link(mailing, inb
         await click(page, "Email me a new link")
         await expect(page.get_by_role("main")).to_contain_text(lead)
     assert (await mailing.http.post(expired, data={"step": "update_card"})).status_code == 303
-    await page.goto(link(inbox.messages[1]))
+    await page.goto(link(await inbox.nth(2)))
     await headed(page, "Your payment didn't go through")
     assert len(await mailing.timeline("link")) == 1
 
@@ -179,7 +180,7 @@ async def test_the_example_merchant(start_service, page, tmp_path):
         async def shown():
             return words in (await http.get(shop)).text
 
-        assert await shown()
+        await until(shown)
 
     try:
         async with httpx.AsyncClient(timeout=60) as http:
