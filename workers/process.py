@@ -10,6 +10,7 @@ from typing import Any
 
 import uvloop
 
+from dunning.clock import TestClock
 from dunning.errors import SetupError
 from dunning.settings import Settings, environment_advice
 from dunning.store.database import Database, open_database
@@ -60,4 +61,14 @@ async def database_of(settings: Settings) -> AsyncIterator[Database]:
     async with open_database(
         url, settings.database_connections, settings.database_schema
     ) as database:
+        if isinstance(database.clock, TestClock):
+            refuse_live_key(settings)
         yield database
+
+
+def refuse_live_key(settings: Settings) -> None:
+    if settings.has_live_key:
+        raise SetupError(
+            "the test clock makes weeks of charges in seconds, so it refuses a live key; "
+            "set DUNNING_STRIPE_API_KEY to a sandbox's key, such as sk_test_…"
+        )

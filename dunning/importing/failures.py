@@ -160,7 +160,7 @@ def _read_row(reader: RowReader, signs: Signs, sheet: Sheet) -> None:
         if sign is None:
             failure = reader.failure()
             if failure.failed_at:
-                sign = signs.in_dates(row, failure.failed_at, reader.date)
+                sign = signs.in_dates(row, failure.failed_at, reader.date, reader.how.now)
     except SettledError as settled:
         sign = Sign(str(settled))
     except ValueError as error:

@@ -1,12 +1,14 @@
 """From one row to a failure."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
 from pydantic import ValidationError
 
+from dunning.clock import real_time
 from dunning.importing import words
 from dunning.importing.amounts import read_amount, sign_of
 from dunning.importing.columns import DUE, REMAINING, REQUIRED, Column, Columns
@@ -36,6 +38,7 @@ class Reading:
     minor_units: bool | None = None
     currency: str | None = None
     restart: bool = False
+    now: Callable[[], datetime] = real_time
 
 
 def plain_id(text: str) -> str:

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Literal
 
-from dunning.clock import real_time
 from dunning.importing.amounts import sign_of
 from dunning.importing.columns import OWING, Column, Columns
 from dunning.importing.dates import read_date
@@ -151,7 +150,11 @@ class Signs:
         return any(self._status(cell) == "settled" for cell in cells)
 
     def in_dates(
-        self, row: Row, failed_at: datetime, read: Callable[[str], datetime]
+        self,
+        row: Row,
+        failed_at: datetime,
+        read: Callable[[str], datetime],
+        now: Callable[[], datetime],
     ) -> Sign | None:
         for column in self.of_role("last_paid"):
             with suppress(ValueError):
@@ -160,7 +163,7 @@ class Signs:
                     return Sign(f"{column} is {shorten(cell)}, after the failure", _ignore(column))
         for column in self.of_role("due_date") if not self._dated else ():
             with suppress(ValueError):
-                if read(cell := row.at(column.index)) > real_time():
+                if read(cell := row.at(column.index)) > now():
                     return Sign(f"{column} is {shorten(cell)}, so it is not due yet")
         return None
 

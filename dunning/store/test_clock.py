@@ -6,6 +6,20 @@ from datetime import datetime
 from dunning.clock import TestClock
 from dunning.store.database import Database
 
+# Columns whose default is the real time. Changing that in a migration would lock the busiest tables
+# of a running service, for no gain there.
+_STAMPED = {
+    "subscriptions": ["updated_at"],
+    "inputs": ["accepted_at"],
+    "idempotency_keys": ["created_at"],
+    "holds": ["since"],
+    "stripe_events": ["received_at"],
+    "stripe_connection": ["since"],
+    "dunning_activity": ["at"],
+    "dunning_mails": ["at"],
+    "dunning_refunds": ["asked_at", "check_at"],
+}
+
 
 async def install(database: Database, start: datetime) -> None:
     """Stop the database's clock for good."""
@@ -13,12 +27,32 @@ async def install(database: Database, start: datetime) -> None:
         await db.execute(
             """
             CREATE TABLE dunning_test_clock (at timestamptz NOT NULL);
+            CREATE TABLE dunning_test_clock_targets (key text PRIMARY KEY, at timestamptz NOT NULL);
             CREATE OR REPLACE FUNCTION dunning_now(real_time timestamptz DEFAULT now())
             RETURNS timestamptz LANGUAGE sql STABLE AS 'SELECT at FROM dunning_test_clock'
             """
         )
+        await db.execute(
+            ";".join(
+                f"ALTER TABLE {table} ALTER {column} SET DEFAULT dunning_now()"
+                for table, columns in _STAMPED.items()
+                for column in columns
+            )
+        )
         await db.execute("INSERT INTO dunning_test_clock VALUES ($1)", start)
     await database.read_clock()
+
+
+async def target_of(database: Database, key: str, at: datetime) -> datetime:
+    """Where the advance with this idempotency key ends: at this time, if the key is new."""
+    async with database.connection() as db:
+        target: datetime = await db.fetchval(
+            "INSERT INTO dunning_test_clock_targets AS old VALUES ($1, $2)"
+            " ON CONFLICT (key) DO UPDATE SET at = old.at RETURNING at",
+            key,
+            at,
+        )
+    return target
 
 
 async def move(database: Database, to: datetime) -> None:

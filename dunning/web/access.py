@@ -43,7 +43,7 @@ class Accept:
     """Takes in one request's input, under the name of whoever sent it."""
 
     def __init__(self, request: Request, later: BackgroundTasks, key: str | None) -> None:
-        self._later, self._key, self._scope = later, key, request.scope
+        self._later, self.key, self._scope = later, key, request.scope
         self._fingerprint = sha256(
             unquote(self._scope["path"]).encode() + self._scope["dunning.body"]
         ).hexdigest()
@@ -68,15 +68,15 @@ class Accept:
         )
         origin = Origin(actor, by.reason)
         return await self.services.accept(
-            work, self._later, self._key, self._fingerprint, origin, None if routine else deed
+            work, self._later, self.key, self._fingerprint, origin, None if routine else deed
         )
 
     async def batch(self, rows: Sequence[object]) -> list[RowReceipt]:
         services, caller = self.services, self._scope["dunning.caller"]
-        if self._key:
+        if self.key:
             async with open_intake(services.database) as intake:
-                await intake.claim_key(self._key, self._fingerprint)
-        batch = Batch(services, Origin(caller.name), self._key)
+                await intake.claim_key(self.key, self._fingerprint)
+        batch = Batch(services, Origin(caller.name), self.key)
         receipts = await batch.accept(rows)
         # More are left to the relay, which starts workflows no faster than the workers take them.
         if len(batch.signals) <= _SIGNALLED_AT_ONCE:

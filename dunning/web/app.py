@@ -58,7 +58,7 @@ def create_app(services: Services) -> FastAPI:
         app.include_router(mailbox.router)
     if services.test_clock:
         app.include_router(test_clock.router)
-        app.add_middleware(test_clock.AnswerWhenApplied, test_clock=services.test_clock)
+        app.add_middleware(test_clock.AnswerWhenApplied, control=services.test_clock)
     answer_with_problems(app, console.error_page)
     app.add_middleware(RequestGuard, api_keys=shared_keys, database=services.database)
     return app

@@ -11,6 +11,7 @@ from dunning.errors import InvalidError
 from dunning.rules.fields import LAST_YEAR
 from dunning.rules.times import LONGEST, spell
 from dunning.schemas import Advance, ClockReading, Receipt
+from dunning.store import test_clock
 from dunning.store.database import UnavailableError
 from dunning.store.intake import Intake
 from dunning.web.access import AsAdmin
@@ -22,9 +23,9 @@ router = APIRouter(prefix="/v1/test-clock")
 
 
 async def advance_once(
-    services: Services, by: timedelta, accept: Callable[[Work], Awaitable[Receipt]]
+    services: Services, by: timedelta, key: str | None, accept: Callable[[Work], Awaitable[Receipt]]
 ) -> ClockReading:
-    """`accept` knows a repeated request, which waits for the first and moves the clock no more."""
+    """A repeat of the key goes only as far as the first, which may have been cut short."""
     assert services.test_clock is not None
     clock = services.database.clock
 
@@ -34,8 +35,11 @@ async def advance_once(
             raise InvalidError("by", f"would take the clock too close to the year {LAST_YEAR}")
 
     async with services.advancing:
-        receipt = await accept(check)
-        waiting = await services.test_clock.advance(timedelta(0) if receipt.duplicate else by)
+        await accept(check)
+        target = clock.now() + by
+        if key:
+            target = await test_clock.target_of(services.database, key, target)
+        waiting = await services.test_clock.advance(max(target - clock.now(), timedelta(0)))
         more = len(waiting) - _WAITING_SHOWN
         shown = waiting[:_WAITING_SHOWN] + [f"And {more:,} more."] * (more > 0)
         return ClockReading(now=clock.now(), waiting=shown)
@@ -51,7 +55,7 @@ async def read_clock(services: Wired) -> ClockReading:
 async def advance_clock(accept: AsAdmin, body: Advance) -> ClockReading:
     """Move the test clock on. It answers once all that fell due is done and delivered."""
     return await advance_once(
-        accept.services, body.by, lambda work: accept(work, body, spell(body.by))
+        accept.services, body.by, accept.key, lambda work: accept(work, body, spell(body.by))
     )
 
 
@@ -62,8 +66,8 @@ class AnswerWhenApplied:
     deliveries: a receiver that calls the API while it handles one would wait for itself.
     """
 
-    def __init__(self, app: ASGIApp, test_clock: TestClockControl) -> None:
-        self._app, self._test_clock = app, test_clock
+    def __init__(self, app: ASGIApp, control: TestClockControl) -> None:
+        self._app, self._control = app, control
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope.get("method") != "POST":
@@ -77,6 +81,6 @@ class AnswerWhenApplied:
         await self._app(scope, receive, keep)
         # The answer says whether the input was stored, and must go out either way.
         with suppress(UnavailableError):
-            await self._test_clock.catch_up()
+            await self._control.catch_up()
         for message in answer:
             await send(message)

@@ -102,6 +102,13 @@ async def test_a_reset_in_temporal_repeats_no_charge(service):
         )
         await service.temporal.workflow_service.reset_workflow_execution(request)
         assert (await service.workflow.query("state"))["id"] == service.id
+
+    async def sleeps_until_its_retry():
+        events = (await service.workflow.fetch_history()).events
+        timers = [each for each in events if "TIMER" in EventType.Name(each.event_type)]
+        return timers and b"Retry 1 of 4" in timers[-1].user_metadata.summary.data
+
+    await until(sleeps_until_its_retry)
     await service.client.retry(service.id)
     await service.reaches(status="active")
     assert [charge["result"] for charge in service.merchant.charges.values()] == [

@@ -117,6 +117,7 @@ def test_a_failed_installation_is_said_and_passed_over_and_tried_again(machine, 
         ({}, (1, 32, 0)),
         ({"temporal.log": "Temporal CLI 1.9.1 (Server 1.32.0, UI 2.54.1)"}, (1, 32, 0)),
         ({"temporal.log": "Temporal CLI 0.0.0-DEV (Server 1.31.0, UI 2.49.1)"}, (1, 31, 0)),
+        ({"temporal.log": "(Server 1.32.0, UI", "temporal.version": "Server 1.31.0"}, (1, 32, 0)),
         ({"temporal.log": "", "temporal.version": "Server 1.33.0"}, (1, 33, 0)),
     ],
 )

@@ -11,6 +11,8 @@ import httpx
 import pytest
 
 from dunning import AsyncClient, DunningError
+from dunning.store import test_clock
+from dunning.store.database import UnavailableError
 from tests.support.processes import cli, environment, run_dunning, running
 from tests.support.programs import program
 from tests.support.service import KEY, START, Driver
@@ -225,12 +227,59 @@ def test_sql_reads_real_time_only_for_leases_and_sign_in():
     """Python is held to the same by a rule of ruff's."""
     real = {"sessions.py", "keys.py", "alerts.py", "migrate.py", "test_clock.py"}
     store = Path(__file__).parents[2] / "dunning/store"
-    later_migrations = (path for path in store.glob("migrations/*") if path.name >= "0017")
     found = [
         f"{path.name}: {line.strip()}"
-        for path in (*store.rglob("*.py"), *later_migrations)
+        for path in store.rglob("*.py")
         for line in path.read_text().splitlines()
         if path.name not in real and re.search(r"(?<![\w.])now\(\)|current_timestamp", line)
     ]
     assert found
     assert [line for line in found if "leased_until" not in line] == []
+
+
+async def test_an_advance_that_is_cut_short_is_finished_by_its_repeat(service, monkeypatch):
+    move, times = test_clock.move, []
+
+    async def fail_once(database, to):
+        if to == START + timedelta(days=14) and to not in times:
+            times.append(to)
+            raise UnavailableError
+        assert to >= database.clock.now()
+        await move(database, to)
+
+    monkeypatch.setattr(test_clock, "move", fail_once)
+    service.merchant.down = {"benefits"}
+    await service.fail()
+    with pytest.raises(DunningError, match="unavailable"):
+        await service.client.advance_clock("100d", idempotency_key="k")
+    # The third comes after the daily job has removed the request's key as old.
+    for _ in range(2):
+        reading = await service.client.advance_clock("100d", idempotency_key="k")
+        assert reading.now == START + timedelta(days=100)
+    await service.stands(status="canceled", retry_count=4)
+
+
+async def test_no_command_brings_a_live_key_to_its_database(service, stripe):
+    database = {"database_url": service.settings.need("database_url", "")}
+    env = environment(stripe.settings | database | {"stripe_api_key": "sk_live_1"})
+    done = await run_dunning("stripe", "sync", "--yes", env=env)
+    assert ("refuses a live key" in done.stderr, stripe.calls) == (True, [])
+
+
+async def test_the_import_knows_by_the_clock_what_is_due(service, tmp_path):
+    rows = [f"sub_{day},in_{day},cus_{day},29.00,USD,open,2029-03-{day}" for day in (18, 20)]
+    header = "subscription_id,invoice_id,customer_id,amount,currency,status,due_date"
+    (tmp_path / "due.csv").write_text("\n".join([header, *rows]))
+    done = await cli(service, "import", tmp_path / "due.csv", "--yes", "--restart")
+    assert await service.sql("SELECT id FROM invoices") == [("in_18",)], done.stdout + done.stderr
+
+
+async def test_no_column_is_stamped_with_real_time_but_those_of_sign_in(service):
+    stamped = await service.sql(
+        """
+        SELECT DISTINCT table_name FROM information_schema.columns
+        WHERE table_schema = 'public' AND column_default ~ '^(now|clock_timestamp)' ORDER BY 1
+        """
+    )
+    real = ["dunning_alerts", "dunning_keys", "dunning_migrations", "dunning_sign_in_tries"]
+    assert [name for (name,) in stamped] == real

@@ -14,6 +14,7 @@ from tests.support.service import START, Driver
 from tests.support.smtp import text
 from tests.support.waiting import until
 from workers.signaler import TemporalSignaler
+from workflows.runtime import TemporalRuntime
 
 
 async def register(driver, **changes):
@@ -155,6 +156,7 @@ async def test_a_setting_turns_the_reminder_off(start_service, inbox):
 @pytest.mark.temporal
 async def test_a_terminated_clock_misses_no_renewal_and_revoking_stops_it(service, monkeypatch):
     service.merchant.answer("succeeded")
+    terminated = []
     clock = service.temporal.get_workflow_handle(f"renewal-{service.id}")
     end, set_clock = service.clock.now() + timedelta(seconds=1), TemporalSignaler.set_renewal_clock
 
@@ -162,10 +164,14 @@ async def test_a_terminated_clock_misses_no_renewal_and_revoking_stops_it(servic
         if setting.at != end:
             return await set_clock(signaler, setting)
         await set_clock(signaler, setting.model_copy(update={"at": end + timedelta(days=1)}))
-        return await clock.terminate()
+        return terminated.append(await clock.terminate())
 
     monkeypatch.setattr(TemporalSignaler, "set_renewal_clock", terminate_before_it_rings)
-    await register(service, current_period_end=end)
+    # The rules are kept at the time before the renewal, however long registering takes.
+    with monkeypatch.context() as early:
+        early.setattr(TemporalRuntime, "now", lambda _: end - timedelta(seconds=1))
+        await register(service, current_period_end=end)
+        await until(lambda: terminated)
     await clock_is_set(service)
 
     async def checked():

@@ -4,6 +4,7 @@ import asyncio
 import sys
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
@@ -21,7 +22,7 @@ from dunning.rules.money import parse_currency
 from dunning.rules.times import shorten
 from dunning.schemas import MAX_BATCH, Forecast
 from workers.cli import import_preview, output
-from workers.cli.connection import api_access, uses_api
+from workers.cli.connection import api_access, service_time, uses_api
 
 app = typer.Typer()
 
@@ -81,6 +82,7 @@ def import_(
         minor_units=minor_units,
         currency=output.parsed("--currency", parse_currency, currency) if currency else None,
         restart=restart,
+        now=cache(service_time),
     )
     choices = Choices(_pairs("--column", "FIELD=HEADER", column), tuple(ignore_column or ()))
     read = read_file(Source(file, encoding, sheet), choices, how, _statuses(status))

@@ -23,7 +23,7 @@ from workers.dev.postgres import running_postgres
 from workers.dev.programs import Program
 from workers.dev.temporal import find_temporal, running_temporal
 from workers.dev.test_clock.worker import TestClockWorker
-from workers.process import database_of
+from workers.process import database_of, refuse_live_key
 from workers.schedules import schedule_retention
 from workers.server import listen, running_api
 from workers.signaler import TemporalSignaler
@@ -134,11 +134,7 @@ async def running_on_test_clock(
 ) -> AsyncIterator[Stack]:
     overrides = {"temporal_ui_url": None}
     given = _checked_settings(overrides)
-    if given.has_live_key:
-        raise SetupError(
-            "the test clock makes weeks of charges in seconds, so it refuses a live key; "
-            "set DUNNING_STRIPE_API_KEY to a sandbox's key, such as sk_test_…"
-        )
+    refuse_live_key(given)
     folder = await asyncio.to_thread(folder.resolve)
     async with AsyncExitStack() as exits:
         exits.enter_context(data_folder.owned(folder, test_clock=True))

@@ -3,7 +3,7 @@
 import asyncio
 import subprocess
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from datetime import timedelta
 from pathlib import Path
 
@@ -27,12 +27,10 @@ def _made_by(folder: Path) -> Version | None:
     """The newest server that has run on the data in this folder."""
     if not (folder / "temporal.db").exists():
         return None
-    # 0.3.0 kept no record, but its last server wrote its version to the log.
-    for name in (_RECORD, "temporal.log"):
-        with suppress(FileNotFoundError):
-            if version := version_in((folder / name).read_text(errors="replace"), _VERSION):
-                return version
-    return _SERVER_OF_0_3_0
+    # 0.3.0 keeps no record, but its server writes its version to the log.
+    kept = (path for path in (folder / _RECORD, folder / "temporal.log") if path.exists())
+    versions = (version_in(path.read_text(errors="replace"), _VERSION) for path in kept)
+    return max(filter(None, versions), default=_SERVER_OF_0_3_0)
 
 
 def find_temporal(folder: Path | None = None, least: Version = _LEAST_SERVER) -> Program:

@@ -23,10 +23,12 @@ async def advance(acting: Acting, request: Request) -> Response:
     require(acting.who.caller, "admin")
     form = checked(_Form, await form_of(request))
     by, back = spell(form.by), own_page(form.back)
+    key = f"console:{form.once}:{by}"
     reading = await advance_once(
         acting.services,
         form.by,
-        lambda work: acting.accept(work, "advance_clock", None, by, f"console:{form.once}:{by}"),
+        key,
+        lambda work: acting.accept(work, "advance_clock", None, by, key),
     )
     if not reading.waiting:
         return go(back)

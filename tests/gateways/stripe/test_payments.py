@@ -8,10 +8,10 @@ from random import Random
 
 import pytest
 
-from dunning import DunningError
+from dunning import AsyncClient, DunningError
 from dunning.gateways.stripe.events import NEEDED_EVENTS
 from tests.support.processes import environment, run_dunning
-from tests.support.service import Driver
+from tests.support.service import KEY, Driver
 from tests.support.stripe import CLIENT_SECRET, error
 from tests.workflows.test_renewal import register, renew
 
@@ -80,17 +80,14 @@ async def test_an_intent_whose_id_a_failover_lost_is_found_in_the_list(payments,
 
 
 async def test_a_payment_between_making_and_confirming_stops_it(payments, stripe):
-    service, paid = payments.service, []
+    service = payments.service
     await payments.fail("pm_ok")
-
-    def report():
-        paid.append(asyncio.create_task(service.client.mark_paid("in_1")))
-        stripe.any_fault = lambda: None if paid[0].done() else 503
-
-    stripe.after_call("GET", "payment_methods/pm_ok", report)
-    await service.client.retry(service.id)
-    await service.stands(status="active")
-    assert (stripe.tried, stripe.collected) == ([], [])
+    async with AsyncClient(service.settings.url, KEY) as client:
+        stripe.after_call("POST", "payment_intents", lambda: client.mark_paid("in_1"))
+        await service.client.retry(service.id)
+    await service.advance("1h")
+    await service.stands(status="active", open_attempt_id=None)
+    assert (len(stripe.intents), stripe.tried, stripe.collected) == (1, [], [])
 
 
 @pytest.mark.parametrize("heard", [True, False])

@@ -1,6 +1,7 @@
 """Stripe's HTTP API: keys and permissions, idempotency, and the routes that we call."""
 
 import copy
+import inspect
 from collections import deque
 from urllib.parse import parse_qsl
 
@@ -107,7 +108,8 @@ class Stripe(Payments):
                     status, body = error(500, "api_error")
                 if key and "forgets keys" not in self.quirks:
                     self.replies[key] = (path, form), (status, body), self.now
-        self._hooks.pop((request.method, path), lambda: None)()
+        if inspect.isawaitable(hooked := self._hooks.pop((request.method, path), lambda: None)()):
+            await hooked
         return JSONResponse({}, 502) if fault == "lost" else JSONResponse(body, status, headers)
 
     def _run(self, resource, id_, operation, params):

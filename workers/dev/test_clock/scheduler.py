@@ -155,7 +155,9 @@ class Scheduler:
     def next_stop(self, since: datetime, until: datetime) -> datetime:
         """The next time at which something happens, in an advance between those two."""
         timers = (at for timer, (at, _) in self._timers.items() if not timer.done())
-        return min([until, *timers, *(each.spaced_out(since) for each in self._live_retries())])
+        retries = (each.spaced_out(since) for each in self._live_retries())
+        # An advance that was cut short can leave a retry behind that is due already.
+        return max(self.clock.now(), min([until, *timers, *retries]))
 
     def fire(self, since: datetime, until: datetime) -> None:
         """Start what is due now. At the end of the advance, no retry is put off any longer."""
