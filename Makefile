@@ -21,7 +21,7 @@ check: lint
 test: .venv/.installed-test
 	$(PYTEST) -m "not slow" $(ARGS)
 
-test-slow: .venv/.installed-dev
+test-slow: .venv/.installed-dev .venv/node_modules
 	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/.installed-dev
@@ -58,3 +58,8 @@ $(BIN)/pip:
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[dev]'
 	@touch $@ .venv/.installed-test .venv/.installed
+
+
+# Without npm, the tests that need this are skipped.
+.venv/node_modules: | $(BIN)/pip
+	! command -v npm >/dev/null || npm install --prefix .venv --no-audit --no-fund oidc-provider@9.16.1

@@ -303,6 +303,9 @@ class Commands(Generic[R]):
     def revoke_key(self, name: str, **note: Unpack[Note]) -> R:
         return self._noted(path_of("keys", name, "revoke"), note)
 
+    def end_session(self, session_id: int, **note: Unpack[Note]) -> R:
+        return self._noted(path_of("sessions", session_id, "end"), note)
+
     def erase_customer(self, customer_id: Id, **note: Unpack[Note]) -> R:
         """Revoke the customer's subscriptions and remove their details. This is final."""
         return self._noted(path_of("customers", customer_id, "erase"), note)

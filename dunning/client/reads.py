@@ -125,6 +125,11 @@ def keys(_client: Any) -> _Read[list[schemas.Key]]:
     return (yield from _fetch(get("/v1/keys"), schemas.Keys)).data
 
 
+def sessions(_client: Any) -> _Read[list[schemas.Session]]:
+    """Who is signed in to the console."""
+    return (yield from _fetch(get("/v1/sessions"), schemas.Sessions)).data
+
+
 def create_key(_client: Any, name: str, role: Role, **note: Unpack[Note]) -> _Read[schemas.NewKey]:
     """Make a named key. The answer is the only time that it is shown."""
     by = {"actor": note.get("actor"), "reason": note.get("reason")}

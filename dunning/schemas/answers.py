@@ -52,6 +52,21 @@ class Keys(Frozen):
     data: list[Key]
 
 
+class Session(Frozen):
+    """Somebody who is signed in to the console."""
+
+    id: int
+    name: str
+    role: str
+    via: str
+    started_at: datetime
+    expires_at: datetime
+
+
+class Sessions(Frozen):
+    data: list[Session]
+
+
 class Receipt(Frozen):
     """The input is stored and will be acted on. A duplicate was stored before."""
 

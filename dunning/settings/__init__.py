@@ -23,9 +23,12 @@ from dunning.errors import SetupError
 from dunning.rules.catalogue import Policies
 from dunning.rules.contacts import Email, WebAddress
 from dunning.rules.fields import faults
+from dunning.rules.identity import RoleLists
 from dunning.rules.times import Duration, parse_duration
 from dunning.settings.environment import mistakes
 from dunning.settings.files import load_policies
+
+OIDC_DISCOVERY = "/.well-known/openid-configuration"
 
 
 def _signing_secret(secret: SecretStr) -> SecretStr:
@@ -145,6 +148,7 @@ class Settings(BaseSettings):
     oidc_issuer: WebAddress | None = None
     oidc_client_id: str | None = None
     oidc_client_secret: SecretStr | None = None
+    oidc_client_auth: Literal["client_secret_basic", "client_secret_post"] | None = None
     oidc_scopes: str = "openid email profile"
     oidc_role_claim: str | None = None
     oidc_admins: str | None = None
@@ -171,6 +175,19 @@ class Settings(BaseSettings):
     def gateway_limit(self) -> float | None:
         """A piece of work makes three to ten calls, and Stripe allows a hundred a second."""
         return self.gateway_rate or (10 if self.uses_stripe else None)
+
+    @property
+    def role_lists(self) -> RoleLists:
+        issuer = (self.oidc_issuer or "").removesuffix(OIDC_DISCOVERY).rstrip("/")
+        return RoleLists(
+            issuer=issuer or None,
+            claim=self.oidc_role_claim,
+            members={
+                "admin": self.oidc_admins or "",
+                "support": self.oidc_support or "",
+                "viewer": self.oidc_viewers or "",
+            },
+        )
 
     @property
     def weak_secrets(self) -> list[str]:

@@ -2,42 +2,78 @@
 
 from datetime import timedelta
 
+import asyncpg
+
+from dunning.rules.identity import Identity, RoleLists
 from dunning.rules.roles import Caller
+from dunning.schemas import Session
 from dunning.store import activity
 from dunning.store.database import Database, lock_name
+from dunning.store.intake import Intake
 
 TRIES_FOR_A_NAME, TRIES_FROM_A_SOURCE = 10, 50
 
 
-async def start(database: Database, digest: str, who: Caller, lasts: timedelta) -> None:
+_OPEN = """
+    SELECT * FROM console_sessions WHERE expires_at > now() AND NOT EXISTS (
+        SELECT FROM dunning_keys WHERE id = key_id AND revoked_at IS NOT NULL)
+"""
+
+
+async def start(
+    database: Database, digest: str, who: Caller, identity: Identity | None, lasts: timedelta
+) -> None:
     async with database.connection() as db:
         await db.execute("DELETE FROM console_sessions WHERE expires_at < now()")
         await db.execute(
-            "INSERT INTO console_sessions VALUES ($1, $2, now() + $3, $4, $5, $6)",
+            "INSERT INTO console_sessions (digest, name, expires_at, role, via, key_id, identity)"
+            " VALUES ($1, $2, now() + $3, $4, $5, $6, $7)",
             digest,
             who.name,
             lasts,
             who.role,
             who.via,
             who.key_id,
+            identity and identity.model_dump_json(),
         )
         await activity.record(db, activity.Deed(who.name, who.via, "sign in", f"as {who.role}"))
 
 
-async def holder(database: Database, digest: str) -> Caller | None:
+def _as_it_stands(row: asyncpg.Record, lists: RoleLists) -> Session | None:
+    role = row["role"]
+    if row["via"] == "oidc":
+        # A session that 0.3.0 began has no identity, so nothing shows that its role still holds.
+        role = row["identity"] and lists.role_of(Identity.model_validate_json(row["identity"]))
+    return Session(**{**row, "role": role}) if role else None
+
+
+async def find(database: Database, lists: RoleLists, digest: str) -> Session | None:
     async with database.connection() as db:
-        row = await db.fetchrow(
-            """
-            SELECT name, role, via, key_id FROM console_sessions
-            WHERE digest = $1 AND expires_at > now() AND NOT EXISTS (
-                SELECT FROM dunning_keys WHERE id = key_id AND revoked_at IS NOT NULL)
-            """,
-            digest,
+        row = await db.fetchrow(f"{_OPEN} AND digest = $1", digest)
+    return _as_it_stands(row, lists) if row else None
+
+
+async def listed(database: Database, lists: RoleLists) -> list[Session]:
+    async with database.connection() as db:
+        rows = await db.fetch(f"{_OPEN} ORDER BY id DESC")
+    return [session for row in rows if (session := _as_it_stands(row, lists))]
+
+
+async def name_of(database: Database, session_id: int) -> str | None:
+    async with database.connection() as db:
+        name: str | None = await db.fetchval(
+            "SELECT name FROM console_sessions WHERE id = $1", session_id
         )
-    return Caller(**row) if row else None
+    return name
 
 
-async def end(database: Database, digest: str) -> None:
+async def end(intake: Intake, session_id: int) -> None:
+    ended = "DELETE FROM console_sessions WHERE id = $1 RETURNING true"
+    if not await intake.db.fetchval(ended, session_id):
+        intake.repeat(f"no session with the number {session_id} is open")
+
+
+async def sign_out(database: Database, digest: str) -> None:
     async with database.connection() as db:
         await db.execute("DELETE FROM console_sessions WHERE digest = $1", digest)
 

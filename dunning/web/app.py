@@ -16,6 +16,7 @@ from dunning.web import (
     queries,
     recovery,
     reference,
+    sessions,
     test_clock,
 )
 from dunning.web.middleware import RequestGuard
@@ -46,7 +47,7 @@ def create_app(services: Services) -> FastAPI:
     )
     app.state.services = services
     app.state.temporal_check = health.TemporalCheck(services.signaler)
-    for part in (health, commands, queries, keys, metrics, recovery, reference):
+    for part in (health, commands, queries, keys, sessions, metrics, recovery, reference):
         app.include_router(part.router)
     if services.settings.uses_stripe:
         from dunning.web import stripe_webhook

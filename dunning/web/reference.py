@@ -95,6 +95,7 @@ def _tag(path: str) -> str:
     collection = path.split("/")[2] if path.startswith("/v1/") else ""
     tags = {
         "renewal-failures": "Failures",
+        "sessions": "Keys",
         **dict.fromkeys(("invoices", "attempts", "refunds"), "Payments"),
     }
     own = collection in {"subscriptions", "customers", "events", "keys"}

@@ -12,7 +12,7 @@ from dunning.rules.policy import PolicySpec
 from dunning.rules.times import spell
 from dunning.settings import Settings
 from dunning.settings.environment import ENV_FILE
-from dunning.web import commands, keys, queries
+from dunning.web import commands, keys, queries, sessions
 from tests.docs.pages import PAGES, ROOT, blocks, in_reading_order
 
 
@@ -51,7 +51,7 @@ def test_every_route_is_listed_with_its_client_method():
     rows = re.findall(r"(?m)^\| `([a-z/{}-]+)` \|(?:[^|]*\|)? `(\w+)` \|", read("integration.md"))
     routes = [
         route.path
-        for router in (commands.router, queries.router, keys.router)
+        for router in (commands.router, queries.router, keys.router, sessions.router)
         for route in router.routes
     ]
     paths = [re.sub(r"\{.*?\}", "{id}", path).removeprefix("/v1/") for path in routes]

@@ -262,7 +262,8 @@ async def test_every_page_fits_both_widths_and_passes_axe(mailing, inbox, chromi
     page = await chromium.new_page()
     await open_as(page, mailing, KEY, name="ops")
     pages = ["", "/episodes", "/queue", "/activity", "/login", "/subscription?id=nobody"]
-    pages += [f"/subscription?id={long_id}", f"/mail?id={long_id}&number=1"]
+    await key_for(mailing, "viewer")
+    pages += ["/access", f"/subscription?id={long_id}", f"/mail?id={long_id}&number=1"]
     for width, path in itertools.product((360, 1280), pages):
         await page.set_viewport_size({"width": width, "height": 800})
         await page.goto(f"{mailing.settings.url}/console{path}")

@@ -1,15 +1,25 @@
-"""Single sign-on, against a real OpenID provider."""
+"""Single sign-on, against three OpenID providers."""
 
 import asyncio
+import json
+import os
+import sys
+from pathlib import Path
 
 import httpx
 import pytest
 from oidc_provider_mock import User, run_server_in_thread
 
-from dunning.rules.roles import role_of
+from dunning.errors import SetupError
+from tests.support import openid
 from tests.support.browser import expect
-from tests.web.console import use
+from tests.support.openid import running_provider
+from tests.support.programs import lacking, program
+from tests.web.console import token, use
+from workers.server import listen
 
+BOSS = {"email": "boss@example.com"}
+BASIC, POST = "client_secret_basic", "client_secret_post"
 USERS = [
     User(sub="1", claims={"email": "ann@example.com", "groups": ["billing-support"]}),
     User(sub="2", claims={"email": "bo@other.example"}),
@@ -18,9 +28,25 @@ USERS = [
 ]
 
 
-@pytest.fixture
-async def sso(start_service, monkeypatch):
+@pytest.fixture(autouse=True)
+def _plain_http(monkeypatch):
     monkeypatch.setenv("AUTHLIB_INSECURE_TRANSPORT", "1")
+
+
+@pytest.fixture
+async def staged():
+    async with running_provider() as provider:
+        yield provider
+
+
+@pytest.fixture
+async def browser():
+    async with httpx.AsyncClient(timeout=60, follow_redirects=True, verify=False) as http:
+        yield http
+
+
+@pytest.fixture
+async def sso(start_service):
     provider = run_server_in_thread(user_claims=USERS, require_nonce=True)
     port = provider.__enter__().server_port
     yield await start_service(
@@ -68,18 +94,131 @@ async def test_only_people_with_a_role_get_in_and_only_in_their_own_browser(sso)
         assert "Put the whole service on hold" in (await http.get("/console")).text
 
 
+async def single_sign_on(browser, service):
+    return await browser.get(f"{service.settings.url}/console/oidc/start")
+
+
 @pytest.mark.parametrize(
-    ("claims", "claim", "members", "role"),
+    ("token", "userinfo", "why"),
     [
-        ({"roles": ["viewer", "admin"]}, "roles", {}, "admin"),
-        ({"roles": ["admin"]}, None, {"viewer": "a@b.example"}, None),
-        ({"roles": "admin"}, "roles", {"admin": "billing-admins"}, None),
-        ({"roles": "admin"}, "roles", {"admin": "a@b.example"}, None),
-        ({"realm": {"roles": ["support"]}}, "realm.roles", {}, "support"),
-        ({"https://a.example/r": ["x"]}, "https://a.example/r", {"viewer": "x, y"}, "viewer"),
-        ({"email": "a@b.example"}, None, {"viewer": "@b.example"}, "viewer"),
-        ({"email": "a@evil-b.example"}, None, {"viewer": "@b.example"}, None),
+        (BOSS, {"email_verified": False}, "your email address is not verified"),
+        (BOSS | {"xms_edov": False}, {}, "your email address is not verified"),
+        (BOSS, None, "userinfo did not confirm"),
+        ({"_claim_names": {"groups": "src1"}}, {}, "more than 200 groups"),
     ],
 )
-def test_roles_come_from_a_claim_or_a_list(claims, claim, members, role):
-    assert role_of(claims, claim, members) == role
+async def test_someone_who_is_turned_away_is_told_why(
+    start_service, staged, browser, token, userinfo, why
+):
+    lists = {"oidc_admins": "boss@example.com", "oidc_role_claim": "groups"}
+    service = await start_service(worker=False, **staged.settings, **lists)
+    staged.token, staged.userinfo = token | {"groups": []}, userinfo
+    answer = await single_sign_on(browser, service)
+    assert (answer.status_code, why in answer.text) == (403, True)
+    assert await service.client.sessions() == []
+
+
+async def test_an_open_session_follows_the_lists(start_service, staged, browser):
+    staged.token = BOSS | {"groups": ["staff"]}
+    settings = staged.settings | {"worker": False, "oidc_role_claim": "groups"}
+    first = await start_service(**settings, oidc_admins="boss@example.com")
+    form = {"csrf": token(await single_sign_on(browser, first)), "lever": "hold"}
+    settings |= {"database_url": first.settings.need("database_url", ""), "oidc_admins": "nobody"}
+
+    demoted = await start_service(**settings, oidc_viewers="staff")
+    answer = await browser.post(f"{demoted.settings.url}/console/hold", data=form)
+    assert answer.status_code == 403
+    assert [each.role for each in await demoted.client.sessions()] == ["viewer"]
+
+    removed = await start_service(**settings)
+    answer = await browser.post(f"{removed.settings.url}/console/hold", data=form)
+    assert answer.url.path == "/console/login"
+    assert await removed.client.sessions() == []
+    assert not (await first.client.hold_status()).on_hold
+
+    assert (await browser.get(f"{first.settings.url}/console")).url.path == "/console"
+    await first.sql("UPDATE console_sessions SET identity = NULL")
+    assert (await browser.get(f"{first.settings.url}/console")).url.path == "/console/login"
+
+
+@pytest.mark.parametrize(
+    ("wanted", "offered", "setting"),
+    [(BASIC, [], None), (BASIC, [POST, BASIC], None), (POST, [POST], None), (POST, [], POST)],
+)
+async def test_any_secret_reaches_the_provider_as_it_wants_it(
+    start_service, staged, browser, wanted, offered, setting
+):
+    staged.token, staged.client_auth = BOSS, wanted
+    staged.discovery = {"token_endpoint_auth_methods_supported": offered}
+    service = await start_service(
+        worker=False, **staged.settings, oidc_viewers="@example.com", oidc_client_auth=setting
+    )
+    assert (await single_sign_on(browser, service)).url.path == "/console"
+
+
+@pytest.mark.parametrize(
+    ("issuer", "why"),
+    [
+        ("https://other.example", "calls itself https://other.example"),
+        ("https://login.example/{tenantid}/v2.0", "every Microsoft tenant"),
+    ],
+)
+async def test_a_provider_must_be_the_configured_issuer(
+    start_service, staged, browser, issuer, why
+):
+    staged.token, staged.discovery = BOSS, {"issuer": issuer}
+    service = await start_service(worker=False, **staged.settings, oidc_admins="@example.com")
+    answer = await single_sign_on(browser, service)
+    assert (answer.status_code, why in answer.text) == (502, True)
+    staged.discovery = {}
+    assert (await single_sign_on(browser, service)).url.path == "/console"
+
+
+async def test_the_api_does_not_start_if_nobody_has_any_role(start_service, staged):
+    lists = dict.fromkeys(["oidc_admins", "oidc_support", "oidc_viewers"], "nobody")
+    with pytest.raises(SetupError, match="nobody could sign in"):
+        await start_service(**staged.settings, **lists, oidc_role_claim="groups")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("client_auth", [BASIC, POST])
+async def test_against_a_certified_provider(start_service, browser, client_auth):
+    modules, secret = Path(sys.prefix, "node_modules"), "a+b%2Fc d:="
+    if not (modules / "oidc-provider").exists():
+        lacking("npm's oidc-provider, which `make test-slow` installs if it finds npm")
+    with listen("127.0.0.1", 0) as listener:
+        service = await start_service(
+            worker=False,
+            oidc_issuer=f"http://127.0.0.1:{listener.getsockname()[1]}",
+            oidc_client_id="dunning",
+            oidc_client_secret=secret,
+            oidc_client_auth=client_auth,
+            oidc_role_claim="groups",
+            oidc_support="/billing-support",
+            oidc_viewers="@example.com",
+        )
+        client = {
+            "client_id": "dunning",
+            "client_secret": secret,
+            "token_endpoint_auth_method": client_auth,
+            "redirect_uris": [f"{service.settings.url}/console/oidc/callback"],
+        }
+        script = Path(openid.__file__).with_name("certified.cjs")
+        node = await asyncio.create_subprocess_exec(
+            *(program("node"), script, str(listener.fileno()), json.dumps(client)),
+            env=os.environ | {"NODE_PATH": str(modules)},
+            pass_fds=[listener.fileno()],
+        )
+    try:
+        for name, status in [("ann", 200), ("bo", 200), ("unverified", 403)]:
+            browser.cookies.clear()
+            page = await single_sign_on(browser, service)
+            login = {"prompt": "login", "login": f"{name}@example.com", "password": "any"}
+            page = await browser.post(page.url, data=login)
+            page = await browser.post(page.url, data={"prompt": "consent"})
+            assert page.status_code == status, page.text
+    finally:
+        node.terminate()
+        await node.wait()
+    roles = {each.name: each.role for each in await service.client.sessions()}
+    assert roles == {"ann@example.com": "support", "bo@example.com": "viewer"}

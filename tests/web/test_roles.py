@@ -19,6 +19,7 @@ FOR_ADMINS = {
     *("POST /v1/flags/x/refund", "POST /v1/refunds/x/settle"),
     *("POST /v1/hold", "POST /v1/release", "POST /v1/customers/x/erase"),
     *("GET /v1/keys", "POST /v1/keys", "POST /v1/keys/x/revoke"),
+    *("GET /v1/sessions", "POST /v1/sessions/x/end"),
     *("POST /v1/renewal-failures", "POST /v1/subscriptions", "POST /v1/test-clock/advance"),
 }
 
@@ -159,3 +160,41 @@ async def test_a_stranger_is_stopped_in_every_process_and_stops_nobody_else(star
 def test_a_short_key_is_warned_of():
     assert "DUNNING_API_KEY is shorter" in Settings(api_key=f"{'a' * 32} short").weak_secrets[0]
     assert Settings(api_key="a" * 32).weak_secrets == []
+
+
+async def test_an_admin_lists_sessions_and_ends_one(service, visit):
+    await sign_in(ann := await visit(service), await key_for(service, "support"))
+    await sign_in(bo := await visit(service), name="bo")
+    await sign_in(ops := await visit(service))
+    ids = {each.name: each.id for each in await service.client.sessions()}
+    listed = (await cli(service, "sessions", "list")).stdout
+    assert re.search(rf"{ids['a-support']}\W+a-support\W+support", listed)
+    await cli(service, "sessions", "end", ids["bo"])
+    assert "No session" in (await service.client.end_session(ids["bo"])).why
+    form = {"csrf": token(await ops.get("/console/access")), "session_id": ids["a-support"]}
+    await ops.post("/console/access/end", data=form)
+    assert "Nothing changed" in (await ops.post("/console/access/end", data=form)).text
+    assert [(await each.get("/console")).status_code for each in (ann, bo, ops)] == [303, 303, 200]
+    ended = "SELECT subject FROM dunning_activity WHERE action = 'end session' ORDER BY id"
+    assert await service.sql(ended) == [("bo",), ("a-support",)]
+
+
+async def test_only_an_admin_manages_keys_in_the_console(service, visit):
+    await sign_in(ops := await visit(service))
+    csrf = {"csrf": token(await ops.get("/console/access"))}
+    form = csrf | {"name": "<b>ann", "role": "support"}
+    made = await ops.post("/console/access/keys", data=form)
+    [key] = re.findall(r"dk_\w+", made.text)
+    again = await ops.post("/console/access/keys", data=form)
+    assert (again.status_code, key in again.text, "<b>" in again.text) == (409, False, False)
+
+    await sign_in(ann := await visit(service), key)
+    home = await ann.get("/console")
+    assert "/console/access" not in home.text
+    assert (await ann.get("/console/access")).status_code == 403
+    for path in ("keys", "revoke", "end"):
+        refused = await ann.post(f"/console/access/{path}", data={"csrf": token(home)})
+        assert refused.status_code == 403
+    for sure, status in [({}, 200), ({"sure": "true"}, 303)]:
+        await ops.post("/console/access/revoke", data=csrf | {"name": "<b>ann"} | sure)
+        assert (await ann.get("/console")).status_code == status

@@ -25,6 +25,7 @@ from workers.cli import (
     refunds,
     report,
     service,
+    sessions,
     simulate,
     stripe,
 )
@@ -46,10 +47,12 @@ for module in (
     invoices,
     refunds,
     service,
+    sessions,
 ):
     app.add_typer(module.app)
 app.add_typer(mail.app, name="mail", rich_help_panel="Try it")
 app.add_typer(keys.app, name="keys", rich_help_panel="Run in production")
+app.add_typer(sessions.app, name="sessions", rich_help_panel="Run in production")
 app.add_typer(gateway.app, name="gateway", rich_help_panel="Run in production")
 app.add_typer(stripe.app, name="stripe", rich_help_panel="Run in production")
 

@@ -8,6 +8,7 @@ from dunning.rules.money import money
 from dunning.rules.report import MAIL_RESULTS, OUTCOMES, WAYS, verdict
 from dunning.rules.times import when
 from dunning.web.console import (
+    access,
     actions,
     episodes,
     levers,
@@ -41,7 +42,7 @@ def install(app: FastAPI) -> None:
         levers=levers,
         notice=services.settings.console_notice,
     )
-    routers = [each.router for each in (login, actions, screens, episodes, subscription)]
+    routers = [each.router for each in (login, actions, screens, episodes, subscription, access)]
     if services.test_clock:
         templates.globals.update(test_clock=services.database.clock)
         routers.append(test_clock.router)

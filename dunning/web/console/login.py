@@ -106,5 +106,5 @@ async def sign_in(request: Request, services: Wired) -> Response:
 @router.post("/logout")
 async def sign_out(request: Request, services: Wired, _: SignedIn) -> Response:
     await form_of(request)
-    await sessions.end(services.database, session.digest_of(request, services))
+    await sessions.sign_out(services.database, session.digest_of(request, services))
     return go("/console/login")

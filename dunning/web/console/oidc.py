@@ -7,10 +7,11 @@ from datetime import timedelta
 from fastapi import APIRouter, Request, Response
 from itsdangerous import BadData, URLSafeTimedSerializer
 
+from dunning.rules.roles import Caller
 from dunning.rules.times import shorten
 from dunning.web.console import session
 from dunning.web.console.login import login_page
-from dunning.web.console.provider import Provider, ProviderError, name_in
+from dunning.web.console.provider import Provider, ProviderError
 from dunning.web.services import Services, Wired
 
 log = logging.getLogger(__name__)
@@ -57,12 +58,15 @@ async def callback(request: Request, services: Wired) -> Response:
     if not kept or not hmac.compare_digest(kept["state"].encode(), said.get("state", "").encode()):
         return login_page(request, services, 401, then, "That sign-in is out of date. Start again.")
     try:
-        claims = await provider.claims(kept, said.get("code", ""))
+        identity = await provider.identity(kept, said.get("code", ""))
     except ProviderError as error:
         log.warning("Signing in failed: %s", error)
         return login_page(request, services, 401, then, f"{error}.")
-    if (caller := provider.caller(claims)) is None:
-        refusal = f"There is no role here for {name_in(claims)}. Ask an admin for one."
-        return login_page(request, services, 403, then, refusal)
-    response = await session.sign_in(request, services, caller, then)
+    if (role := services.settings.role_lists.role_of(identity)) is None:
+        refusal = f"There is no role here for {identity.name}. Ask an admin for one."
+        return login_page(request, services, 403, then, " ".join([refusal, *identity.doubts]))
+    for doubt in identity.doubts:
+        log.info("Somebody signed in as %s, and may lack a higher role. %s", role, doubt)
+    caller = Caller(name=identity.name, role=role, via="oidc")
+    response = await session.sign_in(request, services, caller, then, identity)
     return session.set_cookie(response, request, _COOKIE, "", timedelta(0))

@@ -13,6 +13,7 @@ from fastapi import Depends, Request, Response
 from fastapi.responses import RedirectResponse
 
 from dunning.errors import ForbiddenError
+from dunning.rules.identity import Identity
 from dunning.rules.roles import Caller
 from dunning.schemas import HoldStatus
 from dunning.store import holds, sessions
@@ -30,6 +31,7 @@ class SignInError(Exception):
 @dataclass(frozen=True)
 class Operator:
     caller: Caller
+    session_id: int
     csrf: str
     # Every page that an operator sees says so while the service is on hold.
     hold: HoldStatus
@@ -79,12 +81,14 @@ def digest_of(request: Request, services: Services) -> str:
 
 
 async def _operator(request: Request, services: Wired) -> Operator:
-    caller = await sessions.holder(services.database, digest_of(request, services))
-    if caller is None:
+    lists = services.settings.role_lists
+    found = await sessions.find(services.database, lists, digest_of(request, services))
+    if found is None:
         raise SignInError
+    caller = Caller.model_validate(found.model_dump(include={"name", "role", "via"}))
     hold = await holds.status(services.database)
     page = f"{request.url.path}?{request.url.query}".rstrip("?") if request.method == "GET" else ""
-    who = Operator(caller, csrf_of(request.cookies[COOKIE]), hold, page)
+    who = Operator(caller, found.id, csrf_of(request.cookies[COOKIE]), hold, page)
     # For the page that shows an error.
     request.state.who = who
     return who
@@ -124,7 +128,14 @@ def own_page(url: str | None) -> str:
     return url if url and ours else "/console"
 
 
-async def sign_in(request: Request, services: Services, who: Caller, then: str | None) -> Response:
+async def sign_in(
+    request: Request,
+    services: Services,
+    who: Caller,
+    then: str | None,
+    identity: Identity | None = None,
+) -> Response:
     cookie = secrets.token_urlsafe(32)
-    await sessions.start(services.database, derive(services, "session", cookie), who, SESSION)
+    digest = derive(services, "session", cookie)
+    await sessions.start(services.database, digest, who, identity, SESSION)
     return set_cookie(go(own_page(then)), request, COOKIE, cookie)
