@@ -11,14 +11,14 @@ groups:
           description: Inputs are being refused. Run dunning doctor.
 
       - alert: DunningInboxStalled
-        expr: dunning_inbox_age_seconds > 120
+        expr: dunning_backlog_stalled_seconds{backlog="inbox"} > 120
         labels: { severity: critical }
         annotations:
           summary: Inputs are accepted but not applied.
           description: Check that a worker runs and reaches Temporal. Nothing is lost meanwhile.
 
       - alert: DunningTimersOverdue
-        expr: dunning_timer_overdue_seconds > 300
+        expr: dunning_backlog_stalled_seconds{backlog="timers"} > 300
         labels: { severity: critical }
         annotations:
           summary: A workflow is not acting on its timer.
@@ -55,7 +55,7 @@ groups:
           description: See dunning queue, and check the addresses that failures are reported with.
 
       - alert: DunningStripeEventsUnread
-        expr: dunning_stripe_events_age_seconds > 600
+        expr: dunning_backlog_stalled_seconds{backlog="stripe_events"} > 600
         labels: { severity: critical }
         annotations:
           summary: Events from Stripe are not being read.

@@ -6,12 +6,15 @@ Temporal or the workers have stopped.
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+import secrets
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from datetime import timedelta
+from datetime import datetime, timedelta
+from hashlib import sha256
 from time import monotonic
 
-from dunning.rules.alerts import PATIENCE, Alert, next_alert
+from dunning.clock import real_time
+from dunning.rules.alerts import PATIENCE, Alert, Condition, Waiting, next_alert, next_pages
 from dunning.settings import Settings
 from dunning.store import alerts
 from dunning.store.database import Database, UnavailableError
@@ -20,6 +23,8 @@ from dunning.webhooks.alerts import AlertSender, alert_sender
 log = logging.getLogger(__name__)
 
 CHECK_EVERY = timedelta(seconds=20)
+
+_Paged = dict[str, dict[str, datetime]]
 
 _POSTGRES_AWAY = Alert(
     title="Postgres is away",
@@ -33,6 +38,7 @@ class Monitor:
         self._database, self._sender = database, sender
         self._away_since: float | None = None
         self._told_away = False
+        self._paged_away: _Paged = {}
 
     async def run(self) -> None:
         while True:
@@ -46,21 +52,32 @@ class Monitor:
         try:
             await self._take_turn()
         except UnavailableError:
-            # Without Postgres the processes cannot agree on who tells, so each does, once.
             self._away_since = self._away_since or monotonic()
-            if monotonic() - self._away_since >= PATIENCE.total_seconds() and not self._told_away:
-                self._told_away = await self._send(_POSTGRES_AWAY)
+            if monotonic() - self._away_since >= PATIENCE.total_seconds():
+                await self._tell_of_postgres(away=True)
             return
         self._away_since = None
-        if self._told_away:
-            self._told_away = not await self._send(_POSTGRES_BACK)
+        await self._tell_of_postgres(away=False)
+
+    async def _tell_of_postgres(self, *, away: bool) -> None:
+        """Without Postgres the processes cannot agree on who tells, so each does, once."""
+        if away != self._told_away and await self._send(_POSTGRES_AWAY if away else _POSTGRES_BACK):
+            self._told_away = away
+        troubles = [Condition(key="postgres", text=_POSTGRES_AWAY.body, when_over="")] * away
+        # The installation's own id is in Postgres, and every process must use the same key.
+        name = sha256(self._sender.name.encode()).hexdigest()[:12]
+        self._paged_away = await self._page(self._paged_away, name, troubles, [], real_time())
 
     async def _take_turn(self) -> None:
         database = self._database
         if turn := await alerts.claim_turn(database):
             told, now = turn
             conditions = await alerts.conditions(database, now, told)
-            alert, after = next_alert(told, conditions, await alerts.waiting(database), now)
+            queue = await alerts.waiting(database)
+            installation = told.installation or secrets.token_hex(6)
+            paged = await self._page(told.paged, installation, conditions, queue, now)
+            told = told.model_copy(update={"installation": installation, "paged": paged})
+            alert, after = next_alert(told, conditions, queue, now)
             delivered = alert is None or await self._send(alert)
             await alerts.end_turn(database, after if delivered else told, CHECK_EVERY)
 
@@ -69,7 +86,30 @@ class Monitor:
         failed = await self._sender.send(alert)
         for number in failed:
             log.warning("Address %d of DUNNING_ALERT_URL did not take an alert", number)
-        return len(failed) < len(self._sender)
+        return not failed or len(failed) < len(self._sender.chats)
+
+    async def _page(
+        self,
+        paged: _Paged,
+        installation: str,
+        conditions: Sequence[Condition],
+        queue: Sequence[Waiting],
+        now: datetime,
+    ) -> _Paged:
+        """Each pager is brought up to date by itself, and tried again at the next turn."""
+        after = {each.digest: dict(paged.get(each.digest, {})) for each in self._sender.pagers}
+        for pager in self._sender.pagers:
+            pages = after[pager.digest]
+            for page in next_pages(pages, conditions, queue, now):
+                keyed = page.model_copy(update={"key": f"dunning-{installation}-{page.key}"})
+                if not await self._sender.page(pager, keyed):
+                    log.warning("Address %d of DUNNING_ALERT_URL did not take a page", pager.number)
+                    break
+                if page.resolved:
+                    del pages[page.key]
+                else:
+                    pages[page.key] = now
+        return after
 
 
 @asynccontextmanager

@@ -1,7 +1,7 @@
 """What people are told without looking, gathered so that an outage makes a few messages."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from urllib.parse import quote
 
@@ -41,12 +41,24 @@ class Told(Frozen):
     newest: dict[str, int] = {}
     queue_at: datetime | None = None
     queue_messages: int = 0
+    # In the key of every page, so that two installations can share a pager's service.
+    installation: str = ""
+    # For each pager, the troubles that it has an open page for, and when each was last sent.
+    paged: dict[str, dict[str, datetime]] = {}
 
 
 class Alert(Frozen):
     title: str
     body: str
     good_news: bool = False
+
+
+class Page(Frozen):
+    """A pager's incident. The same key opens it and resolves it."""
+
+    key: str
+    text: str
+    resolved: bool = False
 
 
 def inert(text: str, limit: int = 80) -> str:
@@ -90,6 +102,22 @@ def next_alert(
     title = "Back to normal" if good_news else _title(conditions, queue)
     alert = Alert(title=title, body="\n".join(lines), good_news=good_news)
     return alert, told.model_copy(update=changes)
+
+
+def next_pages(
+    paged: Mapping[str, datetime],
+    conditions: Sequence[Condition],
+    queue: Sequence[Waiting],
+    now: datetime,
+) -> list[Page]:
+    """A page for each trouble, so that one which is acknowledged does not hide the next."""
+    troubles = {each.key: each.text for each in conditions}
+    troubles |= {f"queue-{each.kind}": " ".join(_queue_lines([each])) for each in queue}
+    # A page that somebody has resolved while its trouble lasts is opened again by the reminder.
+    due = [key for key in troubles if key not in paged or now - paged[key] >= REMINDER]
+    return [Page(key=key, text=troubles[key]) for key in due] + [
+        Page(key=key, text="It is over.", resolved=True) for key in paged if key not in troubles
+    ]
 
 
 def _title(conditions: Sequence[Condition], queue: Sequence[Waiting]) -> str:

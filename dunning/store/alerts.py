@@ -5,31 +5,30 @@ from datetime import datetime, timedelta
 from dunning.rules.alerts import PATIENCE, Condition, Told, Waiting, inert
 from dunning.rules.redelivery import NAMES
 from dunning.rules.times import roughly, when
-from dunning.store import destinations, holds, queue, relay
+from dunning.store import backlogs, destinations, holds, queue, relay
 from dunning.store.database import Database
 
 # Long enough for slow services to take the message.
 _TURN = timedelta(minutes=3)
 
-# Each with a query for its start, what it says then, and what it says when it is over.
-_LATE = {
+# For each backlog, what is said when it has stopped moving, and when that is over.
+_STALLED = {
     "inbox": (
-        "SELECT min(accepted_at) FROM inputs"
-        " WHERE applied_at IS NULL AND subscription_id IS NOT NULL",
         "Inputs have waited {} for a worker. Check that one runs and reaches Temporal.",
         "Inputs are applied again.",
     ),
-    "gateway": (
-        "SELECT min(first_sent_at) FROM attempts WHERE status = 'open' AND NOT acknowledged",
-        "The gateway has not said for {} what became of a charge. Never charge it by hand.",
-        "No charge is unknown any more.",
+    "timers": (
+        "Timers are overdue. The oldest, of {oldest}, is {} late. Check that a worker runs.",
+        "Timers are acted on again.",
     ),
     "stripe_events": (
-        "SELECT min(received_at) FROM stripe_events WHERE check_at IS NOT NULL",
         "Events from Stripe have been unread for {}. Check the key.",
         "Events from Stripe are read again.",
     ),
 }
+_OLDEST_UNKNOWN = (
+    "SELECT min(first_sent_at) FROM attempts WHERE status = 'open' AND NOT acknowledged"
+)
 
 
 async def claim_turn(database: Database) -> tuple[Told, datetime] | None:
@@ -64,13 +63,15 @@ async def conditions(database: Database, now: datetime, told: Told) -> list[Cond
         )
         add("hold", f"{text} Nothing is charged, mailed or ended.", "The hold was released.")
     oldest = await relay.oldest_overdue(database)
-    if oldest and (late := timedelta(seconds=oldest[1])) > PATIENCE:
-        text = f"Timers are overdue. The oldest, of {inert(oldest[0])}, is {roughly(late)} late."
-        add("timers", f"{text} Check that a worker runs.", "No timer is overdue any more.")
     async with database.connection() as db:
-        for key, (query, text, when_over) in _LATE.items():
-            if (late := now - (await db.fetchval(query) or now)) > PATIENCE:
-                add(key, text.format(roughly(late)), when_over)
+        for key, seconds in await db.fetch(backlogs.STALLED):
+            if seconds > PATIENCE.total_seconds():
+                age = roughly(timedelta(seconds=await db.fetchval(backlogs.AGES[key]) or seconds))
+                text, when_over = _STALLED[key]
+                add(key, text.format(age, oldest=inert(oldest[0] if oldest else "")), when_over)
+        if (late := now - (await db.fetchval(_OLDEST_UNKNOWN) or now)) > PATIENCE:
+            text = f"The gateway has not said for {roughly(late)} what became of a charge."
+            add("gateway", f"{text} Never charge it by hand.", "No charge is unknown any more.")
     for trouble in await destinations.troubles(database):
         key = trouble.lane
         # One that fails on and off is not told anew each time.

@@ -6,10 +6,10 @@ from typing import get_args
 from dunning.rules.redelivery import LONGEST_GAPS
 from dunning.rules.report import MAIL_RESULTS, OUTCOMES
 from dunning.rules.step import FlagKind
+from dunning.store.backlogs import AGES, STALLED
 from dunning.store.database import Database, lock_name
 from dunning.store.destinations import TROUBLES
 from dunning.store.queue import WAITING_FLAGS
-from dunning.store.relay import OLDEST_OVERDUE
 
 # Every series is there from the start, or an alert on its rate would miss the first rise.
 _LABELS = {
@@ -30,8 +30,12 @@ _GAUGES: dict[str, tuple[str, str | None, str]] = {
     "inbox_age_seconds": (
         "How long the oldest of them has waited.",
         None,
-        "SELECT date_part('epoch', dunning_now() - min(accepted_at)) FROM inputs"
-        " WHERE applied_at IS NULL AND subscription_id IS NOT NULL",
+        AGES["inbox"],
+    ),
+    "backlog_stalled_seconds": (
+        "How long work has waited for a worker while none that had waited was done.",
+        "backlog",
+        STALLED,
     ),
     "attempts_unsettled": (
         "Charges sent over a minute ago that are still open.",
@@ -62,13 +66,12 @@ _GAUGES: dict[str, tuple[str, str | None, str]] = {
     "stripe_events_age_seconds": (
         "How long the oldest unread event from Stripe has waited.",
         None,
-        "SELECT date_part('epoch', dunning_now() - min(received_at)) FROM stripe_events"
-        " WHERE check_at IS NOT NULL",
+        AGES["stripe_events"],
     ),
     "timer_overdue_seconds": (
         "How long ago the most overdue workflow should have acted.",
         None,
-        f"SELECT max(seconds) FROM ({OLDEST_OVERDUE}) AS oldest",  # noqa: S608
+        AGES["timers"],
     ),
     "on_hold": (
         "1 while the whole service is on hold.",

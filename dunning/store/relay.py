@@ -10,12 +10,12 @@ from dunning.store.database import Connection, Database
 from dunning.store.signals import Signal
 
 # When the workflow should next have acted. A charge that the gateway has not settled is no timer.
-_TIMER = """
+TIMER = """
 CASE WHEN state->'attempt'->>'phase' IN ('unknown', 'pending') THEN timer_at ELSE wake_at END
 """
 OLDEST_OVERDUE = f"""
-SELECT id, date_part('epoch', dunning_now() - {_TIMER}) AS seconds FROM subscriptions
-WHERE wake_at < dunning_now() AND {_TIMER} < dunning_now() ORDER BY seconds DESC LIMIT 1
+SELECT id, date_part('epoch', dunning_now() - {TIMER}) AS seconds FROM subscriptions
+WHERE wake_at < dunning_now() AND {TIMER} < dunning_now() ORDER BY seconds DESC LIMIT 1
 """  # noqa: S608 - a constant
 
 
@@ -30,7 +30,7 @@ async def claim_overdue(
         rows = await db.fetch(
             f"""
             WITH due AS MATERIALIZED (
-                SELECT id, {_TIMER} <= dunning_now() AS overdue,
+                SELECT id, {TIMER} <= dunning_now() AS overdue,
                   pending_inputs > 0 OR wake_at <= dunning_now() OR EXISTS (
                     SELECT FROM deliveries
                     WHERE subscription_id = s.id AND sent < wanted AND lane = ANY ($1)

@@ -12,6 +12,7 @@ from dunning.rules.report import outcome_word
 from dunning.rules.state import Subscription
 from dunning.rules.step import Entry, Step
 from dunning.store import snapshots
+from dunning.store.backlogs import CAUGHT_UP_AT
 from dunning.store.database import Connection
 from dunning.store.snapshots import BACKLOG, ON_HOLD, RESENDS, Snapshot
 
@@ -243,7 +244,7 @@ WITH current AS MATERIALIZED (
 UPDATE subscriptions SET
     state = $2, status = $3, customer_id = coalesce($4, customer_id), version = version + 1,
     pending_inputs = pending_inputs - cardinality($5::bigint[]),
-    wake_at = $6, timer_at = $20,
+    wake_at = $6, timer_at = $20, caught_up_at = {CAUGHT_UP_AT},
     check_at = $7::interval + CASE
         WHEN pending_inputs > cardinality($5::bigint[]) OR json_array_length($13) > 0
             OR EXISTS (SELECT FROM deliveries WHERE subscription_id = $1 AND sent < wanted)

@@ -61,7 +61,10 @@ async def waiting(database: Database, event_id: str) -> EventRef | None:
 
 async def finish(database: Database, event_id: str) -> None:
     async with database.connection() as db:
-        await db.execute("UPDATE stripe_events SET check_at = NULL WHERE id = $1", event_id)
+        await db.execute(
+            "UPDATE stripe_events SET check_at = NULL, read_at = dunning_now() WHERE id = $1",
+            event_id,
+        )
 
 
 async def claim_overdue(database: Database, limit: int) -> list[str]:

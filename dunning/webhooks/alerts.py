@@ -1,13 +1,29 @@
-"""Sending an alert to chat, mail or a pager, through Apprise."""
+"""Sending alerts to chat and mail, and pages to pagers, through Apprise."""
 
 import asyncio
 import logging
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Any
 
 from dunning.errors import SetupError
-from dunning.rules.alerts import Alert
+from dunning.rules.alerts import Alert, Page
 from dunning.settings import Settings
+from dunning.webhooks.pagers import page_options, send_page
 
 _TIMEOUT_SECONDS = 60
+
+
+@dataclass(frozen=True, repr=False)
+class Address:
+    # Its place in `DUNNING_ALERT_URL`, from 1. Messages name it so, since the URL holds a token.
+    number: int
+    url: str
+    service: Any
+
+    @property
+    def digest(self) -> str:
+        return sha256(self.url.encode()).hexdigest()[:16]
 
 
 class AlertSender:
@@ -17,33 +33,40 @@ class AlertSender:
 
         # Its messages can quote a URL, and the URLs hold tokens.
         logging.getLogger("apprise").disabled = True
-        self._name = f"dunning ({installation})" if installation else "dunning"
+        self.name = f"dunning ({installation})" if installation else "dunning"
         asset = apprise.AppriseAsset(app_id="dunning", app_desc="dunning", image_url_mask="")
-        self._services = [apprise.Apprise(asset=asset) for _ in urls]
-        for number, (service, url) in enumerate(zip(self._services, urls, strict=True), 1):
+        self.chats: list[Address] = []
+        self.pagers: list[Address] = []
+        for number, url in enumerate(urls, 1):
+            service = apprise.Apprise(asset=asset)
             if not service.add(url):
                 raise SetupError(
                     f"DUNNING_ALERT_URL: Apprise cannot use address {number}; they look like "
                     "https://hooks.slack.com/services/… or mailtos://user:password@host?to=…"
                 )
-
-    def __len__(self) -> int:
-        return len(self._services)
+            pages = len(service) == 1 and page_options(service[0], "", resolved=False)
+            (self.pagers if pages else self.chats).append(Address(number, url, service))
 
     async def send(self, alert: Alert) -> list[int]:
-        """Returns the numbers, from 1, of the addresses that did not take it."""
+        """To all but the pagers. Returns the numbers of the addresses that did not take it."""
         sending = (
             asyncio.to_thread(
-                service.notify,
+                chat.service.notify,
                 alert.body,
-                f"{self._name}: {alert.title}",
+                f"{self.name}: {alert.title}",
                 "success" if alert.good_news else "warning",
                 "text",
                 timeout=_TIMEOUT_SECONDS,
             )
-            for service in self._services
+            for chat in self.chats
         )
-        return [n for n, result in enumerate(await asyncio.gather(*sending), 1) if not result]
+        results = await asyncio.gather(*sending)
+        return [chat.number for chat, taken in zip(self.chats, results, strict=True) if not taken]
+
+    async def page(self, pager: Address, page: Page) -> bool:
+        return await asyncio.to_thread(
+            send_page, pager.service[0], pager.url, page, self.name, _TIMEOUT_SECONDS
+        )
 
 
 def alert_sender(settings: Settings) -> AlertSender | None:

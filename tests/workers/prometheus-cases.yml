@@ -26,3 +26,19 @@ tests:
             exp_annotations:
               summary: The API or its Postgres cannot be reached.
               description: Inputs are being refused. Run dunning doctor.
+
+
+  - interval: 1m
+    input_series:
+      # A backlog drains for ten minutes, and then stops.
+      - { series: dunning_inbox_age_seconds, values: 0+60x15 }
+      - { series: 'dunning_backlog_stalled_seconds{backlog="inbox"}', values: 1x10 60+60x4 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: DunningInboxStalled }
+      - eval_time: 14m
+        alertname: DunningInboxStalled
+        exp_alerts:
+          - exp_labels: { severity: critical, backlog: inbox }
+            exp_annotations:
+              summary: Inputs are accepted but not applied.
+              description: Check that a worker runs and reaches Temporal. Nothing is lost meanwhile.

@@ -1,18 +1,29 @@
 """Alerts, through Apprise to a real HTTP receiver and a real mail server."""
 
+from collections import Counter
 from datetime import UTC, datetime, timedelta
+from uuid import uuid4
 
 import pytest
+from apprise.plugins.opsgenie import OPSGENIE_API_LOOKUP
+from apprise.plugins.pagerduty import PAGERDUTY_API_LOOKUP
 from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
 
 from dunning.errors import SetupError
 from dunning.rules.alerts import Condition, Told, Waiting, inert, next_alert
+from dunning.rules.step import Step
+from dunning.settings import Settings
+from dunning.store import stripe_events
+from dunning.store.ledger import Ledger, Proposal
 from dunning.webhooks.alerts import AlertSender
 from tests.support.processes import environment, run_dunning
 from tests.support.service import Driver
 from tests.support.smtp import text
 from tests.support.waiting import until
+from tests.support.web import serving_fake
 from workers import monitor
+from workers.doctor import Asked, messages
 from workers.monitor import Monitor
 from workers.server import listen, serving
 
@@ -167,3 +178,139 @@ async def test_the_doctor_sends_a_sample_and_a_bad_address_is_not_quoted(chat):
     with pytest.raises(SetupError, match="address 2") as raised:
         AlertSender([chat.url, "slak://secret"], None)
     assert "secret" not in str(raised.value)
+
+
+class Pagers:
+    """PagerDuty's Events API v2 and Opsgenie's Alert API. Each keeps one incident for a key."""
+
+    def __init__(self):
+        self.open, self.opened, self.down = {"pagerduty": {}, "opsgenie": {}}, Counter(), False
+
+    def _open(self, name, key, text):
+        self.opened[name] += key not in self.open[name]
+        self.open[name].setdefault(key or uuid4().hex, text)
+
+    async def receive(self, path: str, request: Request):
+        said = await request.json()
+        if self.down:
+            return Response(status_code=503)
+        if path == "enqueue" and said["event_action"] == "resolve":
+            self.open["pagerduty"].pop(said["dedup_key"], None)
+        elif path == "enqueue":
+            self._open("pagerduty", said.get("dedup_key"), said["payload"]["summary"])
+        elif request.headers["authorization"] != "GenieKey key":
+            return Response(status_code=401)
+        elif path == "alerts":
+            self._open("opsgenie", said.get("alias"), said["message"])
+        elif path.endswith("/close") and request.query_params["identifierType"] == "alias":
+            self.open["opsgenie"].pop(path.split("/")[1], None)
+        return JSONResponse({"requestId": uuid4().hex}, 202)
+
+
+@pytest.fixture
+async def pagers(monkeypatch):
+    app, running = FastAPI(), Pagers()
+    app.post("/v2/{path:path}")(running.receive)
+    async with serving_fake(app) as url:
+        monkeypatch.setitem(PAGERDUTY_API_LOOKUP, "us", f"{url}/v2/enqueue")
+        monkeypatch.setitem(OPSGENIE_API_LOOKUP, "us", f"{url}/v2/alerts")
+        yield running
+
+
+PAGERS = ["pagerduty://integration@key?action=trigger&dedup=theirs", "opsgenie://key"]
+
+
+async def test_each_trouble_pages_and_any_process_resolves_that_page(service, pagers, chat):
+    def another_process():
+        return Monitor(service.database, AlertSender([chat.url, *PAGERS], "Staging"))
+
+    await service.client.hold()
+    pagers.down = True
+    await look(service, another_process())
+    pagers.down = False
+    await look(service, another_process())
+    assert (len(chat.messages), pagers.opened) == (1, {"pagerduty": 1, "opsgenie": 1})
+    for incidents in pagers.open.values():
+        assert "dunning (Staging): The service is on hold" in next(iter(incidents.values()))
+
+    await service.fail(review=True, decline_code="lost_card")
+    await service.client.release()
+    await look(service, another_process())
+    for incidents in pagers.open.values():
+        assert [service.id in text for text in incidents.values()] == [True]
+    await service.client.mark_paid("in_1")
+    await look(service, another_process())
+    assert pagers.open == {"pagerduty": {}, "opsgenie": {}}
+    assert pagers.opened == {"pagerduty": 2, "opsgenie": 2}
+
+
+async def test_postgres_being_away_is_one_page_for_all_processes(
+    start_service, pagers, monkeypatch
+):
+    monkeypatch.setattr(monitor, "PATIENCE", timedelta(0))
+    service = await start_service(worker=False)
+    watchers = [Monitor(service.database, AlertSender(PAGERS, None)) for _ in "ab"]
+    for watcher in watchers:
+        async with service.database.connection() as db:
+            await db.execute("SET default_transaction_read_only = on")
+        await watcher.check()
+    await watchers[0].check()
+    assert (pagers.opened.total(), pagers.open) == (2, {"pagerduty": {}, "opsgenie": {}})
+
+
+async def test_the_doctors_sample_pages_or_says_that_it_did_not(pagers):
+    settings, asked = Settings(alert_url=" ".join(PAGERS)), Asked(alert=True)
+    assert "resolve its page" in await messages.alerts(settings, asked)
+    assert pagers.opened == {"pagerduty": 1, "opsgenie": 1}
+    pagers.down = True
+    with pytest.raises(SetupError, match="address 1"):
+        await messages.alerts(settings, asked)
+
+
+async def take_a_step(service, name):
+    """What a worker that is far behind does for one subscription."""
+    ledger = Ledger(service.database, [])
+    found = await ledger.load(name, {})
+    step = Step(now=service.clock.now(), state=found.state, input_ids=[i.id for i in found.inputs])
+    assert (await ledger.commit(Proposal(version=found.version, step=step, acts=False)))[0]
+
+
+@pytest.mark.parametrize("backlog", ["inbox", "timers", "stripe_events"])
+async def test_a_backlog_is_trouble_only_while_it_does_not_move(start_service, chat, backlog):
+    service = await start_service(worker=backlog == "timers")
+    watcher = Monitor(service.database, AlertSender([chat.url], None))
+
+    async def arrives(name):
+        if backlog == "stripe_events":
+            about = {"customer_id": "cus_1", "object_id": "in_1", "at": service.clock.now()}
+            event = stripe_events.EventRef(event_id=name, kind="failure", **about)
+            await stripe_events.store(service.database, event)
+        else:
+            failure = service.failure(subscription_id=name, invoice_id=name)
+            await service.client.report_failure(**failure)
+
+    async def is_done(name):
+        if backlog == "stripe_events":
+            await stripe_events.finish(service.database, name)
+        else:
+            await take_a_step(service, name)
+
+    for name in "abcd":
+        await arrives(name)
+    await service.stop_worker()
+    await service.sql(
+        "UPDATE subscriptions SET wake_at = least(wake_at, dunning_now()) WHERE wake_at IS NOT NULL"
+    )
+    for name in "abc":
+        await service.advance("4m")
+        await look(service, watcher)
+        await is_done(name)
+    assert chat.messages == []
+
+    await service.advance("6m")
+    if backlog != "timers":
+        await arrives("prompt")
+        await is_done("prompt")
+    await look(service, watcher)
+    assert "18m" in chat.messages[0]["message"]
+    assert (await service.metrics())["dunning_backlog_stalled_seconds", backlog] == 360

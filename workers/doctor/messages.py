@@ -11,7 +11,7 @@ from dunning.notices.samples import samples
 from dunning.notices.sender import ascii_domain
 from dunning.notices.smtp import BadAddressError, SmtpMailer, smtp_mailer
 from dunning.notices.translations import load_translations
-from dunning.rules.alerts import Alert
+from dunning.rules.alerts import Alert, Page
 from dunning.rules.contacts import Email
 from dunning.settings import Settings
 from dunning.store.customers import Contact
@@ -76,6 +76,10 @@ async def alerts(settings: Settings, asked: Asked) -> str:
     if not asked.alert:
         return "Apprise knows each address. --alert sends a sample."
     sample = Alert(title="A sample alert", body="dunning doctor sent this.", good_news=True)
-    if failed := await sender.send(sample):
-        raise SetupError(f"address {failed[0]} of DUNNING_ALERT_URL did not take the sample")
-    return "A sample was sent. See that it arrives."
+    page = Page(key=f"dunning-sample-{uuid4().hex[:12]}", text="A sample from dunning doctor.")
+    failed = await sender.send(sample)
+    failed += [each.number for each in sender.pagers if not await sender.page(each, page)]
+    if failed:
+        raise SetupError(f"address {min(failed)} of DUNNING_ALERT_URL did not take the sample")
+    then = ", and then resolve its page" if sender.pagers else ""
+    return f"A sample was sent. See that it arrives{then}."
