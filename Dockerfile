@@ -2,7 +2,7 @@ FROM python:3.12.11-slim-bookworm AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/dunning \
-    && /opt/dunning/bin/pip install --no-cache-dir -c constraints.txt .
+    && /opt/dunning/bin/pip install --no-cache-dir -c constraints.txt '.[otel]'
 
 FROM python:3.12.11-slim-bookworm
 COPY --from=build /opt/dunning /opt/dunning

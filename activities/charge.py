@@ -9,6 +9,7 @@ from activities.heartbeat import heartbeats
 from dunning.gateways.charger import Charger
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import Answer
+from dunning.store import traces
 from dunning.store.database import Database
 from dunning.store.look_ups import count_look_up
 
@@ -34,12 +35,14 @@ class ChargeActivities:
 
     @activity.defn(name="Charge")
     async def charge(self, ref: AttemptRef) -> Answer:
-        return await self._pursue(ref, resumed=ref.inherited or activity.info().attempt > 1)
+        return await self._pursue(
+            "Charge", ref, resumed=ref.inherited or activity.info().attempt > 1
+        )
 
     @activity.defn(name="LookUpCharge")
     async def look_up(self, ref: AttemptRef) -> Answer:
         """Ends only when the rules must act. Waiting by activity retry adds nothing to history."""
-        answer = await self._pursue(ref, resumed=True)
+        answer = await self._pursue("LookUpCharge", ref, resumed=True)
         if answer.status not in {"unknown", "pending"} or answer.stuck:
             return answer
         why = f"The charge is {answer.status}. {answer.detail}".strip()
@@ -48,10 +51,13 @@ class ChargeActivities:
             raise try_again(why, timedelta(seconds=10))
         raise look_up_again(why, await count_look_up(self._database, "attempts", ref.attempt_id))
 
-    async def _pursue(self, ref: AttemptRef, *, resumed: bool) -> Answer:
+    async def _pursue(self, name: str, ref: AttemptRef, *, resumed: bool) -> Answer:
         self._under_way += 1
         try:
-            async with heartbeats():
+            async with (
+                heartbeats(),
+                traces.activity(self._database, name, "attempt", ref.attempt_id),
+            ):
                 return await self._charger.pursue(ref.attempt_id, resumed=resumed)
         finally:
             self._under_way -= 1

@@ -7,6 +7,7 @@ from datetime import timedelta
 from activities.errors import try_again
 from activities.heartbeat import heartbeats
 from dunning.rules.fields import Frozen
+from dunning.store import traces
 from dunning.store.database import Database
 from dunning.store.outbox import Outbox, OutboxBusyError, OutboxLostError, send_from
 
@@ -35,7 +36,10 @@ async def deliver(
 ) -> Delivered:
     subscription_id = delivery.subscription_id
     try:
-        async with heartbeats():
+        traced = traces.activity(
+            database, f"deliver {destination}", "subscription", subscription_id
+        )
+        async with heartbeats(), traced:
             outbox = await send_from(database, subscription_id, destination, send)
     except OutboxBusyError:
         raise try_again("An earlier delivery may still be running.", _BUSY_GAP) from None

@@ -8,6 +8,7 @@ from temporalio import activity
 
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import CardUpdated, DatabaseRewound
+from dunning.store import traces
 from dunning.store.deltas import Delta, delta_of, with_delta
 from dunning.store.ledger import Ledger, Proposal
 from dunning.store.snapshots import Snapshot
@@ -78,11 +79,12 @@ class LedgerActivities:
 
     @activity.defn(name="WriteLedger")
     async def commit(self, proposal: Proposal) -> Written:
-        committed, snapshot = await self._ledger.commit(proposal)
-        emitted = committed and any(entry.kind == "event" for entry in proposal.step.entries)
-        # Events that are in the backlog are the workflow's to send, and must not be overtaken.
-        if self._events and emitted and "events" not in snapshot.backlog:
-            self._events.dispatch(snapshot.state.id)
+        async with traces.workflow_step(self._ledger.database, proposal.step):
+            committed, snapshot = await self._ledger.commit(proposal)
+            emitted = committed and any(entry.kind == "event" for entry in proposal.step.entries)
+            # Events that are in the backlog are the workflow's to send, and must not be overtaken.
+            if self._events and emitted and "events" not in snapshot.backlog:
+                self._events.dispatch(snapshot.state.id)
         recorded = dict(self._recorded(committed, snapshot))
         alone = snapshot.version == proposal.version + 1 and not (
             snapshot.inputs or snapshot.on_hold

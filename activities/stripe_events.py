@@ -12,7 +12,7 @@ from dunning.errors import ConflictError, NoAnswerError
 from dunning.gateways.refunder import Refunder
 from dunning.gateways.stripe.api import StripeError
 from dunning.rules.fields import faults
-from dunning.store import stripe_events
+from dunning.store import stripe_events, traces
 from dunning.store.database import Database
 from dunning.store.stripe_events import EventRef
 
@@ -31,7 +31,10 @@ class StripeEventActivities:
         if event is None:
             return
         try:
-            async with heartbeats():
+            async with (
+                heartbeats(),
+                traces.activity(self._database, "ReadStripe", "stripe_event", event_id),
+            ):
                 if event.kind == "refund":
                     await self._refunder.ask_again(event.object_id)
                 else:

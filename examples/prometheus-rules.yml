@@ -84,3 +84,22 @@ groups:
         annotations:
           summary: Far more subscriptions are canceled than usual.
           description: Often a processor that declines everything. Run dunning hold until it is mended.
+
+
+      - alert: DunningApprovalsFalling
+        expr: >-
+          sum by (gateway) (increase(dunning_attempts_total{outcome="succeeded"}[6h]))
+          / (sum by (gateway) (increase(dunning_attempts_total{outcome=~"succeeded|declined"}[6h])) > 50)
+          < 0.5 * sum by (gateway) (increase(dunning_attempts_total{outcome="succeeded"}[7d]))
+          / sum by (gateway) (increase(dunning_attempts_total{outcome=~"succeeded|declined"}[7d]))
+        labels: { severity: warning }
+        annotations:
+          summary: The approval rate is less than half of the week's.
+          description: See which decline class has risen, in dunning_attempts_total.
+
+      - alert: DunningHttpErrors
+        expr: increase(dunning_http_errors_total{status="5xx"}[10m]) > 10
+        labels: { severity: warning }
+        annotations:
+          summary: "Requests to {{ $labels.area }} are failing."
+          description: The API's log has each one, with its request id.

@@ -34,7 +34,9 @@ def pytest_terminal_summary(terminalreporter):
 @pytest.fixture(autouse=True)
 def _clean_environment(monkeypatch):
     """A developer's own settings may name a real gateway."""
-    for name in [name for name in os.environ if name.startswith(("DUNNING_", "TEMPORAL_"))]:
+    for name in [
+        name for name in os.environ if name.startswith(("DUNNING_", "TEMPORAL_", "OTEL_"))
+    ]:
         monkeypatch.delenv(name)
 
 

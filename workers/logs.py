@@ -2,24 +2,24 @@
 
 import json
 import logging
-import re
 from datetime import UTC, datetime
 
-# Our own messages hold ids alone. This is for what a library's error may quote.
-_PRIVATE = re.compile(
-    r"(?<=://)[^/\s@]+(?=@)|[\w.+'-]{1,64}@[\w-]+\.[\w.-]+|(?<=/recover/)[\w.-]+"
-    r"|\b(?:whsec|[sr]k_live|[sr]k_test|dk)_[\w+/=]+|\w+_secret_\w+|(?<=Bearer )\S+"
-    r"|(?<=input_value=).*(?=, input_type)|(?<=DETAIL: ).*"
-)
+from dunning import tracing
+from dunning.scrub import scrub
 
 
-def scrub(text: str) -> str:
-    return _PRIVATE.sub("[removed]", text)
+def _ids() -> dict[str, str]:
+    ids = {"request_id": tracing.request_id.get(), "trace_id": tracing.trace_id()}
+    return {name: value for name, value in ids.items() if value}
 
 
 class _Text(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return scrub(super().format(record))
+
+    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802 - logging's name
+        ids = "".join(f" {name}={value}" for name, value in _ids().items())
+        return super().formatMessage(record) + ids
 
 
 class _Json(logging.Formatter):
@@ -29,6 +29,7 @@ class _Json(logging.Formatter):
             "level": record.levelname.lower(),
             "logger": record.name,
             "message": scrub(record.getMessage()),
+            **_ids(),
         }
         if record.exc_info:
             line["error"] = scrub(self.formatException(record.exc_info))

@@ -13,8 +13,10 @@ import uvloop
 from dunning.clock import TestClock
 from dunning.errors import SetupError
 from dunning.settings import Settings, environment_advice
+from dunning.store import tallies
 from dunning.store.database import Database, open_database
 from workers import logs
+from workers.telemetry import exporting_traces
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +39,8 @@ def run(
             await task
 
     tune_garbage_collection()
-    uvloop.run(guarded())
+    with exporting_traces():
+        uvloop.run(guarded())
 
 
 def tune_garbage_collection() -> None:
@@ -63,7 +66,8 @@ async def database_of(settings: Settings) -> AsyncIterator[Database]:
     ) as database:
         if isinstance(database.clock, TestClock):
             refuse_live_key(settings)
-        yield database
+        async with tallies.saving(database):
+            yield database
 
 
 def refuse_live_key(settings: Settings) -> None:

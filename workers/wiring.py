@@ -55,7 +55,7 @@ async def wire_activities(
             settings, database, signaler, mailer, refunder, stack, start_task
         )
         ledger = LedgerActivities(
-            Ledger(database, destinations.activities),
+            Ledger(database, destinations.activities, str(settings.gateway)),
             destinations.event_sender,
             searchable,
             charges.must_queue,

@@ -1,13 +1,14 @@
 """Carrying an open attempt one move further, however often and wherever that is called."""
 
 from datetime import datetime, timedelta
+from functools import partial
 
 from dunning.gateways.protocol import Authenticator, Charge, Gateway, Outcome
 from dunning.rules.attempts import why_unwanted
 from dunning.rules.customer_requests import TIME_TO_AUTHENTICATE
 from dunning.rules.inputs import Answer, InvoicePaid
 from dunning.settings import Settings
-from dunning.store import invoices, sending, snapshots
+from dunning.store import invoices, sending, snapshots, tallies
 from dunning.store.database import Database
 from dunning.store.inbox import Origin
 from dunning.store.intake import open_intake
@@ -18,6 +19,7 @@ class Charger:
     def __init__(self, database: Database, gateway: Gateway, settings: Settings) -> None:
         self._database, self._gateway, self._settle = database, gateway, settings.gateway_settle
         self._lease = lease_of(settings)
+        self._timing = partial(tallies.timing_the_gateway, database, str(settings.gateway))
         # A sandbox id names a behaviour that every customer shares, and not one card.
         self._per_customer = settings.gateway == "sandbox"
 
@@ -39,7 +41,10 @@ class Charger:
         until = await sending.take_allowance(
             self._database, charge, per_customer=self._per_customer
         )
-        outcome = None if charge.age is None else await self._gateway.look_up(charge)
+        outcome = None
+        if charge.age is not None:
+            with self._timing("look_up"):
+                outcome = await self._gateway.look_up(charge)
         if outcome is None and until and not charge.acknowledged:
             why = "this payment method is at its card network's limit"
             return await self._withdraw(attempt_id, why, self._settle, until)
@@ -70,7 +75,9 @@ class Charger:
                 db, self._database.clock, charge, self._lease, just_sent=just_sent
             )
         if unwanted is None:
-            return await self._keep(charge, await self._gateway.charge(charge))
+            with self._timing("charge"):
+                outcome = await self._gateway.charge(charge)
+            return await self._keep(charge, outcome)
         if proven:
             # "Never arrived" can also mean "not yet". Closing it too early would let a new
             # attempt, under a new key, collect beside a request that was only delayed.

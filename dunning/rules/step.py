@@ -122,6 +122,10 @@ class Step(BaseModel):
         assert self.state.episode is not None
         return self.state.episode
 
+    @property
+    def opens_an_episode(self) -> bool:
+        return any(e.kind == "event" and e.value == "subscription.past_due" for e in self.entries)
+
     def note(self, kind: str, why: str, value: str | None = None, **about: Any) -> None:
         self.entries.append(
             Entry(at=self.now, kind=kind, why=why, value=value, input_id=self.cause, **about)

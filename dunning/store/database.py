@@ -1,6 +1,7 @@
 """The connection pool, and one error for every way that Postgres can be away."""
 
 import socket
+from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from functools import partial
@@ -52,6 +53,8 @@ def _cause(error: Exception) -> str:
 class Database:
     def __init__(self, pool: "asyncpg.Pool[asyncpg.Record]", address: Address) -> None:
         self._pool, self.address, self.clock = pool, address, Clock()
+        # What `store/tallies.py` has counted and not yet saved.
+        self.tallies: Counter[tuple[str, str]] = Counter()
 
     @asynccontextmanager
     async def connection(self) -> AsyncIterator[Connection]:

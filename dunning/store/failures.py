@@ -5,6 +5,7 @@ from datetime import datetime
 
 from pydantic_core import to_json
 
+from dunning import tracing
 from dunning.errors import ConflictError
 from dunning.rules import inputs
 from dunning.rules.limits import advised_until
@@ -86,6 +87,7 @@ async def accept_firsts(intake: Intake, given: Sequence[tuple[RenewalFailure, Po
         intake.origin.actor,
         intake.origin.reason,
         intake.origin.from_billing,
+        tracing.traceparent(),
     )
     for failure, _ in (commands[row["invoice_id"]] for row in stored):
         id_, owed = failure.subscription_id, money(failure.amount, failure.currency)
@@ -136,8 +138,10 @@ WITH given AS (
     INSERT INTO method_tries SELECT method_id, invoice_id, customer_id, failed_at, wait_until
     FROM new WHERE method_id IS NOT NULL ON CONFLICT DO NOTHING
 )
-INSERT INTO inputs (subscription_id, invoice_id, command, once, actor, reason, from_billing)
-SELECT id, invoice_id, command, 'failed:' || invoice_id, $4, $5, $6 FROM new RETURNING invoice_id
+INSERT INTO inputs
+    (subscription_id, invoice_id, command, once, actor, reason, from_billing, traceparent)
+SELECT id, invoice_id, command, 'failed:' || invoice_id, $4, $5, $6, $7 FROM new
+RETURNING invoice_id
 """
 
 

@@ -6,6 +6,7 @@ from typing import get_args
 from dunning.rules.redelivery import LONGEST_GAPS
 from dunning.rules.report import MAIL_RESULTS, OUTCOMES
 from dunning.rules.step import FlagKind
+from dunning.store import tallies
 from dunning.store.backlogs import AGES, STALLED
 from dunning.store.database import Database, lock_name
 from dunning.store.destinations import TROUBLES
@@ -117,7 +118,15 @@ async def add_up_counts(database: Database) -> None:
         )
 
 
+async def counts(database: Database, source: str) -> dict[tuple[str, ...], int]:
+    """What has been counted so far, by its labels."""
+    async with database.connection() as db:
+        rows = await db.fetch(_COUNTS.format(source))
+    return {tuple(labels.split()): int(number) for labels, number in rows}
+
+
 async def read(database: Database) -> list[Gauge]:
+    await tallies.save(database)
     await add_up_counts(database)
     gauges = []
     async with database.connection() as db:

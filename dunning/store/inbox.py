@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from dunning import tracing
 from dunning.rules.agenda import next_wake
 from dunning.rules.inputs import Command
 from dunning.rules.machine import advance
@@ -39,8 +40,9 @@ async def store(
         """
         WITH new AS (
             INSERT INTO inputs
-                (subscription_id, invoice_id, command, once, actor, reason, from_billing)
-            VALUES ($1, $2, $3, $4, $6, $7, $8)
+                (subscription_id, invoice_id, command, once, actor, reason, from_billing,
+                 traceparent)
+            VALUES ($1, $2, $3, $4, $6, $7, $8, $9)
             ON CONFLICT (once) DO NOTHING RETURNING id
         ), counted AS (
             UPDATE subscriptions SET
@@ -57,6 +59,7 @@ async def store(
         origin.actor,
         origin.reason,
         origin.from_billing,
+        tracing.traceparent(),
     )
     return stored
 

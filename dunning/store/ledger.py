@@ -6,8 +6,9 @@ from functools import partial
 
 from dunning.rules.fields import Frozen
 from dunning.rules.inputs import CardUpdated, DatabaseRewound
+from dunning.rules.methods import class_of
 from dunning.rules.step import Step
-from dunning.store import holds, inbox, snapshots, steps
+from dunning.store import holds, inbox, snapshots, steps, tallies
 from dunning.store.database import Connection, Database, lock_name
 from dunning.store.snapshots import Snapshot
 from dunning.store.steps import INPUTS_PER_STEP
@@ -40,15 +41,17 @@ class Proposal(Frozen):
 
 
 class Ledger:
-    def __init__(self, database: Database, destinations: Collection[str]) -> None:
-        self._database, self._destinations = database, destinations
+    def __init__(self, database: Database, destinations: Collection[str], gateway: str) -> None:
+        self.database, self._destinations, self._gateway = database, destinations, gateway
 
     async def commit(self, proposal: Proposal) -> tuple[bool, Snapshot]:
         """Write the step unless it is out of date, which makes a repeat harmless."""
         subscription_id = proposal.step.state.id
-        async with self._database.connection() as db:
+        async with self.database.connection() as db:
             written = await self._write(db, proposal)
-            if not written:
+            if written:
+                self._count_attempts(proposal.step)
+            else:
                 # It may have been refused for a hold, which it then hears of as an input.
                 await holds.tell(db, subscription_id)
             snapshot = (
@@ -58,15 +61,21 @@ class Ledger:
             )
         return written is not None, snapshot
 
+    def _count_attempts(self, step: Step) -> None:
+        for each in step.closed_attempts:
+            declined = each.status == "declined"
+            kind = class_of(step.state, each.decline_code, each.advice_code) if declined else "none"
+            tallies.count(self.database, "attempts", self._gateway, each.status, kind)
+
     async def load(
         self, subscription_id: str, commands: Mapping[str, CardUpdated | DatabaseRewound]
     ) -> Snapshot:
         """Read the snapshot, after storing inputs that only the workflow knows of, each once."""
         if not commands:
-            async with self._database.connection() as db:
+            async with self.database.connection() as db:
                 if snapshot := await snapshots.read(db, subscription_id, INPUTS_PER_STEP):
                     return self._own_destinations(snapshot)
-        async with self._database.transaction() as db:
+        async with self.database.transaction() as db:
             await snapshots.lock(db, subscription_id)
             for key, command in commands.items():
                 await inbox.store(

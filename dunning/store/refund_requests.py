@@ -5,6 +5,7 @@ from hashlib import sha256
 
 import asyncpg
 
+from dunning import tracing
 from dunning.errors import ConflictError, InvalidError, NotFoundError
 from dunning.rules.money import money
 from dunning.rules.refunds import refundable
@@ -109,8 +110,9 @@ async def accept(intake: Intake, flag_id: int, amount: int | None, *, billing: b
         """
         WITH refund AS (
             INSERT INTO dunning_refunds
-                (id, flag_id, subscription_id, invoice_id, attempt_id, amount, currency)
-            VALUES ($1, $2, $3, $4, $5, $6, $7))
+                (id, flag_id, subscription_id, invoice_id, attempt_id, amount, currency,
+                 traceparent)
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $11))
         INSERT INTO timeline (subscription_id, at, kind, value, why, invoice_id, attempt_id,
             amount, currency, actor, reason)
         VALUES ($3, dunning_now(), 'refund', 'asked', $8, $4, $5, $6, $7, $9, $10)
@@ -125,4 +127,5 @@ async def accept(intake: Intake, flag_id: int, amount: int | None, *, billing: b
         f"A refund of {money(refund.amount, refund.currency)} was asked for ({refund.refund_id}).",
         intake.origin.actor,
         intake.origin.reason,
+        tracing.traceparent(),
     )

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from pydantic_core import from_json, to_json
 
+from dunning import tracing
 from dunning.rules import renewals
 from dunning.rules.agenda import next_wake
 from dunning.rules.redelivery import BILLING
@@ -83,6 +84,8 @@ async def write(
         state.on_hold or not acts,
         times[0],
         _json(step.corrections),
+        tracing.traceparent(),
+        step.opens_an_episode,
     )
     if row is None:
         return None
@@ -96,9 +99,7 @@ def _episode_rows(step: Step) -> list[dict[str, object]]:
     state = step.state
     answered = sum(each.status != "withdrawn" for each in step.closed_attempts)
     # A renewal of ours that is declined opens the episode, and is none of its attempts.
-    answered *= not any(
-        e.kind == "event" and e.value == "subscription.past_due" for e in step.entries
-    )
+    answered *= not step.opens_an_episode
     return [
         {
             **each.model_dump(include=_EPISODE_COLUMNS),
@@ -249,6 +250,8 @@ UPDATE subscriptions SET
         WHEN pending_inputs > cardinality($5::bigint[]) OR json_array_length($13) > 0
             OR EXISTS (SELECT FROM deliveries WHERE subscription_id = $1 AND sent < wanted)
         THEN dunning_now() ELSE $6::timestamptz END,
+    traceparent = $22,
+    first_traceparent = CASE WHEN $23 THEN $22 ELSE coalesce(first_traceparent, $22) END,
     checks = 0, updated_at = dunning_now()
 WHERE id = $1 AND EXISTS (SELECT FROM current)
 RETURNING pending_inputs, (

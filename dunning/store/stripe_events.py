@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Literal
 
+from dunning import tracing
 from dunning.rules.fields import Frozen, Id
 from dunning.store.database import Connection, Database
 
@@ -37,8 +38,8 @@ async def store(database: Database, event: EventRef) -> bool:
         # already in those objects. Only the time of a change of default card is not.
         stored = await db.fetchval(
             """
-            INSERT INTO stripe_events (id, customer_id, news, check_at)
-            SELECT $1, $2, $3, dunning_now() + interval '10 seconds'
+            INSERT INTO stripe_events (id, customer_id, news, check_at, traceparent)
+            SELECT $1, $2, $3, dunning_now() + interval '10 seconds', $5
             WHERE $4 OR EXISTS (SELECT FROM customers WHERE id = $2) OR EXISTS (
                 SELECT FROM stripe_events WHERE customer_id = $2 AND news->>'kind' = 'failure')
             ON CONFLICT DO NOTHING RETURNING true
@@ -47,6 +48,7 @@ async def store(database: Database, event: EventRef) -> bool:
             event.customer_id or "",
             event.model_dump_json(),
             event.kind in {"failure", "default_card", "dispute", "refund"},
+            tracing.traceparent(),
         )
     return bool(stored)
 

@@ -4,6 +4,7 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from starlette.types import ASGIApp
 
 from dunning.schemas import Problem
 from dunning.web import (
@@ -20,11 +21,16 @@ from dunning.web import (
     test_clock,
 )
 from dunning.web.middleware import RequestGuard
+from dunning.web.observing import Observed
 from dunning.web.problems import answer_with_problems
 from dunning.web.services import Services
 
 
 class _App(FastAPI):
+    def build_middleware_stack(self) -> ASGIApp:
+        """Outermost, so that it sees the answer to a crash too."""
+        return Observed(super().build_middleware_stack(), self.state.services.database)
+
     def openapi(self) -> dict[str, Any]:
         if self.openapi_schema is None:
             reference.complete(super().openapi())
@@ -44,6 +50,8 @@ def create_app(services: Services) -> FastAPI:
         responses={"default": {"model": Problem, "description": "The request had no effect."}},
         generate_unique_id_function=lambda route: route.name,
         webhooks=reference.calls,
+        # FastAPI's own spans hold each path and query, and so recovery links and email addresses.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.services = services
     app.state.temporal_check = health.TemporalCheck(services.signaler)

@@ -10,6 +10,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from dunning import tracing
 from dunning.store.database import Database, UnavailableError
 from dunning.store.outbox import (
     Outbox,
@@ -43,7 +44,8 @@ class EventSender:
         self._database, self._client, self._url, self._signaler = database, client, url, signaler
         self._start_task = start_task
         self._running: dict[str, asyncio.Task[None]] = {}
-        self._again: set[str] = set()
+        # Subscriptions that have more to send, each with the span of the step that made it.
+        self._again: dict[str, str | None] = {}
 
     async def send(self, subscription_id: str, outbox: Outbox) -> None:
         events = await events_after(self._database, subscription_id, outbox.sent)
@@ -58,21 +60,23 @@ class EventSender:
 
     def dispatch(self, subscription_id: str) -> None:
         """Returns at once. Whatever a crash leaves unsent, the relay finds."""
-        self._again.add(subscription_id)
+        self._again[subscription_id] = tracing.traceparent()
         if subscription_id not in self._running:
             self._running[subscription_id] = self._start_task(self._run(subscription_id))
 
     async def _run(self, subscription_id: str) -> None:
         try:
             while subscription_id in self._again:
-                self._again.remove(subscription_id)
+                step = tracing.under(self._again.pop(subscription_id))
                 crowded = len(self._running) > MAX_AT_ONCE
-                if crowded or not await self._try(subscription_id):
-                    await self._hand_over(subscription_id)
+                about = {"dunning.subscription_id": subscription_id}
+                with tracing.span("deliver events", about, parent=step):
+                    if crowded or not await self._try(subscription_id):
+                        await self._hand_over(subscription_id)
         except UnavailableError:
             log.warning("The events of %s are left to the relay", subscription_id)
         finally:
-            self._again.discard(subscription_id)
+            self._again.pop(subscription_id, None)
             del self._running[subscription_id]
 
     async def _try(self, subscription_id: str) -> bool:

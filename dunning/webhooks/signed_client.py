@@ -9,6 +9,7 @@ from hashlib import sha256
 import httpx
 from standardwebhooks import Webhook
 
+from dunning import tracing
 from dunning.clock import real_time
 from dunning.errors import NoAnswerError, NotAcceptedError
 from dunning.rules.redelivery import asked_wait, is_refusal
@@ -67,6 +68,14 @@ class SignedClient:
         sent = self._signature(message_id, body) | (headers or {})
         if body:
             sent["Content-Type"] = "application/json"
+        with tracing.calling(method, httpx.URL(url).host) as span:
+            reply = await self._exchange(method, url, body, sent | tracing.headers())
+            tracing.answered(span, reply.status)
+        return reply
+
+    async def _exchange(
+        self, method: str, url: httpx.URL | str, body: str, sent: dict[str, str]
+    ) -> Reply:
         try:
             async with (
                 asyncio.timeout(self._timeout),

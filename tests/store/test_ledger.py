@@ -22,7 +22,7 @@ class Steps:
     def __init__(self, service):
         self.service, self.now = service, service.clock.now()
         self.ledger = Ledger(
-            service.database, destinations=("benefits", "events", "mail", "orders")
+            service.database, destinations=("benefits", "events", "mail", "orders"), gateway="http"
         )
 
     async def propose(self, days=0, answer=None):

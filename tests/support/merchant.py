@@ -35,7 +35,7 @@ class Merchant:
         self.drops_next_charge = False
         self.stalled = set()
         self.calls = Counter()
-        self.message_ids = []
+        self.message_ids, self.traceparents = [], []
         # Given a receiver and a message, it may return an answer other than 204.
         self.refusal = lambda receiver, message: None
         self.requests = []
@@ -84,6 +84,7 @@ class Merchant:
         message = Webhook(SECRET).verify(body, dict(request.headers), json_parse=bool(body))
         self.calls[part] += 1
         self.message_ids.append((part, request.headers["webhook-id"]))
+        self.traceparents.append((part, request.headers.get("traceparent")))
         if part in self.stalled:
             await self.release.hold()
         return part not in self.down, message

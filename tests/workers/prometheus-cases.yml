@@ -42,3 +42,19 @@ tests:
             exp_annotations:
               summary: Inputs are accepted but not applied.
               description: Check that a worker runs and reaches Temporal. Nothing is lost meanwhile.
+
+
+  - interval: 1h
+    input_series:
+      # A third are approved for two days, and then none.
+      - { series: 'dunning_attempts_total{gateway="http", outcome="succeeded"}', values: 0+10x48 480x8 }
+      - { series: 'dunning_attempts_total{gateway="http", outcome="declined"}', values: 0+20x57 }
+    alert_rule_test:
+      - { eval_time: 48h, alertname: DunningApprovalsFalling }
+      - eval_time: 55h
+        alertname: DunningApprovalsFalling
+        exp_alerts:
+          - exp_labels: { severity: warning, gateway: http }
+            exp_annotations:
+              summary: The approval rate is less than half of the week's.
+              description: See which decline class has risen, in dunning_attempts_total.

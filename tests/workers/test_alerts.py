@@ -269,7 +269,7 @@ async def test_the_doctors_sample_pages_or_says_that_it_did_not(pagers):
 
 async def take_a_step(service, name):
     """What a worker that is far behind does for one subscription."""
-    ledger = Ledger(service.database, [])
+    ledger = Ledger(service.database, [], "http")
     found = await ledger.load(name, {})
     step = Step(now=service.clock.now(), state=found.state, input_ids=[i.id for i in found.inputs])
     assert (await ledger.commit(Proposal(version=found.version, step=step, acts=False)))[0]

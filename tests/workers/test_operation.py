@@ -1,21 +1,26 @@
 """Metrics, logs, key rotation, retention, and what an operator can do by accident."""
 
+import json
 import re
 import subprocess
 from pathlib import Path
 from uuid import uuid4
 
 import pytest
+import yaml
+from prometheus_client.parser import text_string_to_metric_families
 from temporalio.api.enums.v1 import EventType
 from temporalio.api.workflowservice.v1 import ResetWorkflowExecutionRequest
 
 from dunning import AsyncClient
+from dunning.scrub import scrub
 from dunning.store import gauges
 from tests.support.merchant import SECRET
 from tests.support.programs import program
 from tests.support.service import KEY, Driver
 from tests.support.waiting import until
-from workers.logs import scrub
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 async def test_metrics_show_what_is_stuck(start_service):
@@ -156,7 +161,8 @@ async def test_the_counts_of_outcomes_agree_with_the_tables_and_stay_small(maili
     outcomes = {name: found["dunning_episodes", name] for name in ("open", "recovered", "canceled")}
     assert outcomes == {"open": 1, "recovered": 1, "canceled": 2}
     assert found["dunning_notices", "sent"] == 5
-    assert await mailing.sql("SELECT count(*) FROM dunning_outcome_counts") == [(4,)]
+    twice = "SELECT FROM dunning_outcome_counts GROUP BY source, outcome HAVING count(*) > 1"
+    assert not await mailing.sql(twice)
 
 
 async def test_a_scrape_has_an_index_for_every_table_that_grows(service):
@@ -169,11 +175,30 @@ async def test_a_scrape_has_an_index_for_every_table_that_grows(service):
             assert set(re.findall(r"Seq Scan on (\w+)", plan)) <= set(small), name
 
 
+def dashboard_queries():
+    panels = json.loads((EXAMPLES / "grafana-dashboard.json").read_text())["panels"]
+    return [target["expr"] for panel in panels for target in panel["targets"]]
+
+
+async def test_the_dashboard_and_the_rules_name_only_metrics_and_labels_that_exist(service):
+    service.merchant.answer("succeeded")
+    await service.fail()
+    await service.client.retry(service.id)
+    families = text_string_to_metric_families((await service.http.get("/metrics")).text)
+    served = {each.name: set(each.labels) for family in families for each in family.samples}
+    [group] = yaml.safe_load((EXAMPLES / "prometheus-rules.yml").read_text())["groups"]
+    rules = [rule["expr"] for rule in group["rules"] if "up{" not in rule["expr"]]
+    assert min(len(rules), len(dashboard_queries())) > 8
+    for query in dashboard_queries() + rules:
+        [name] = set(re.findall(r"dunning_\w+", query))
+        grouped = ", ".join(re.findall(r"by \((.*?)\)", query))
+        assert {*re.findall(r"\w+", grouped), *re.findall(r'(\w+)=~?"', query)} <= served[name]
+
+
 @pytest.mark.slow
-def test_the_prometheus_rules_load_and_name_only_metrics_that_exist():
-    rules = Path(__file__).parents[2] / "examples/prometheus-rules.yml"
-    named = set(re.findall(r"dunning_(\w+)", rules.read_text()))
-    assert len(named) > 8
-    assert named <= set(gauges._GAUGES)
+def test_prometheus_reads_every_query_and_fires_the_rules_when_it_should(tmp_path):
+    rules = [{"record": f"panel_{n}", "expr": each} for n, each in enumerate(dashboard_queries())]
+    (tmp_path / "panels.yml").write_text(json.dumps({"groups": [{"name": "a", "rules": rules}]}))
+    subprocess.run([program("promtool"), "check", "rules", tmp_path / "panels.yml"], check=True)
     cases = Path(__file__).with_name("prometheus-cases.yml")
     subprocess.run([program("promtool"), "test", "rules", cases], check=True)

@@ -5,10 +5,11 @@ import logging
 from collections.abc import AsyncIterator, Awaitable, Sequence
 from functools import partial
 from typing import Any, Self, TypeVar
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import stripe
 
+from dunning import tracing
 from dunning.errors import NoAnswerError
 from dunning.gateways.protocol import Outcome
 from dunning.settings import Settings
@@ -56,6 +57,7 @@ class StripeApi:
         self._timeout = settings.gateway_timeout.total_seconds()
         self._http = stripe.HTTPXClient(timeout=self._timeout)
         base = settings.stripe_api_base
+        self._host = urlsplit(base or stripe.DEFAULT_API_BASE).hostname or ""
         self._client = stripe.StripeClient(
             settings.need("stripe_api_key", "the stripe gateway needs it").strip(),
             base_addresses={"api": base.rstrip("/")} if base else None,
@@ -65,8 +67,9 @@ class StripeApi:
 
     async def call(self, method: str, url: str, /, **params: Any) -> Json:
         try:
-            async with asyncio.timeout(self._timeout):
-                response = await self._client.raw_request_async(method, url, **params)
+            with tracing.calling(method.upper(), self._host):
+                async with asyncio.timeout(self._timeout):
+                    response = await self._client.raw_request_async(method, url, **params)
         except TimeoutError:
             failure = StripeError(None, {})
         except stripe.StripeError as error:
