@@ -1,21 +1,20 @@
 # One host, with every port on loopback. See docs/deployment.md for the .env file it needs.
-# It needs Compose 2.23.1 or later, for the `content` of a config.
+# It needs Compose 2.30 or later, for the `format` of an env file.
 name: dunning
 
 x-dunning: &dunning
   build: .
   init: true
-  env_file: .env
+  env_file:
+    - compose.env
+    # Raw, or Compose would take a `$` in a password for a variable. The service reads the quotes.
+    - { path: .env, format: raw }
   # For a policy file, templates and a logo, as in DUNNING_POLICIES=/etc/dunning/policies.toml.
   volumes:
     - ./config:/etc/dunning:ro
   environment:
-    DUNNING_DATABASE_URL: postgresql://dunning:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/dunning
-    DUNNING_API_KEY: ${DUNNING_API_KEY:?set it in .env}
+    DUNNING_ENV_IS_RAW: "1"
     DUNNING_GATEWAY: ${DUNNING_GATEWAY:-}
-    TEMPORAL_ADDRESS: temporal:7233
-    TEMPORAL_NAMESPACE: dunning
-    DUNNING_TEMPORAL_UI_URL: http://127.0.0.1:8233/namespaces/dunning
 
 services:
   postgres:
@@ -34,7 +33,7 @@ services:
       retries: 40
 
   temporal-schema:
-    image: temporalio/admin-tools:1.31.0
+    image: temporalio/admin-tools:1.31.2
     depends_on:
       postgres: { condition: service_healthy }
     environment:
@@ -50,7 +49,7 @@ services:
         done
 
   temporal:
-    image: temporalio/server:1.31.0
+    image: temporalio/server:1.31.2
     restart: unless-stopped
     depends_on:
       temporal-schema: { condition: service_completed_successfully }
@@ -86,6 +85,8 @@ services:
     environment:
       TEMPORAL_ADDRESS: temporal:7233
       TEMPORAL_DEFAULT_NAMESPACE: dunning
+      # Safari drops a Secure cookie over plain HTTP, even on loopback, and every button then fails.
+      TEMPORAL_CSRF_COOKIE_INSECURE: "true"
     ports:
       - 127.0.0.1:8233:8080
 

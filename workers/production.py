@@ -6,7 +6,7 @@ from dunning.clock import TestClock
 from dunning.errors import SetupError
 from dunning.settings import Settings
 from dunning.store.database import Database
-from dunning.store.migrate import migrate, require_migrated
+from dunning.store.migrate import alone, migrate, require_migrated
 from workers import temporal
 from workers.process import database_of, until_one_ends
 from workers.schedules import schedule_retention
@@ -18,7 +18,13 @@ from workflows.contract import SEARCH_ATTRIBUTES
 log = logging.getLogger(__name__)
 
 
+def _warn_if_unverified(database: Database) -> None:
+    if advice := database.address.advice:
+        log.warning("%s", advice)
+
+
 async def _require_ready(database: Database) -> None:
+    _warn_if_unverified(database)
     if isinstance(database.clock, TestClock):
         raise SetupError(
             "this database belongs to a test clock, so its dates are not real; "
@@ -50,10 +56,14 @@ async def work(settings: Settings, metrics: str | None) -> None:
 
 async def prepare(settings: Settings) -> None:
     async with database_of(settings) as database:
+        _warn_if_unverified(database)
         applied = await migrate(database)
-    print(f"Postgres: {'applied ' + ', '.join(applied) if applied else 'up to date'}")
-    client = await temporal.connect(key=settings.payload_key)
-    searchable = await temporal.prepare_namespace(client)
+        print(f"Postgres: {'applied ' + ', '.join(applied) if applied else 'up to date'}")
+        client = await temporal.connect(key=settings.payload_key)
+        # On server 1.31.0, two calls at once can give an attribute two columns, and searches then
+        # miss workflows.
+        async with alone(database, "dunning search attributes"):
+            searchable = await temporal.prepare_namespace(client)
     await schedule_retention(client, settings.task_queue)
     if searchable:
         print(f"Temporal: namespace {client.namespace} is ready")

@@ -7,7 +7,10 @@ from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
-from temporalio.api.workflowservice.v1 import UpdateWorkflowExecutionOptionsRequest
+from temporalio.api.workflowservice.v1 import (
+    DescribeNamespaceRequest,
+    UpdateWorkflowExecutionOptionsRequest,
+)
 from temporalio.client import Client, WorkflowExecutionStatus
 from temporalio.common import Priority, WorkflowIDConflictPolicy
 from temporalio.exceptions import TemporalError
@@ -144,8 +147,11 @@ class TemporalSignaler:
         return None
 
     async def reachable(self) -> bool:
+        """Temporal Cloud refuses gRPC's health check to a client with an API key."""
+        request = DescribeNamespaceRequest(namespace=self._client.namespace)
         try:
             async with asyncio.timeout(1):
-                return await self._client.service_client.check_health()
+                await self._client.workflow_service.describe_namespace(request)
         except (RPCError, RuntimeError, TimeoutError):
             return False
+        return True

@@ -1,4 +1,4 @@
-# This workflow has never been run. The tests check it only against GitHub's schema.
+# This workflow has never been run. The tests check it only with actionlint.
 name: CI
 
 on:

@@ -11,6 +11,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 import aiosmtplib
 
 from dunning.errors import NoAnswerError, NotAcceptedError, SetupError
+from dunning.notices.oauth import LOOPBACK, MailTokens, mail_tokens
 from dunning.rules.bounces import enhanced_code, is_recipients_fault
 from dunning.settings import Settings
 from dunning.tls import tls_context
@@ -18,7 +19,6 @@ from dunning.tls import tls_context
 # RFC 5321, 4.5.3.2. A server that scans a message delivers it even if we have stopped waiting.
 COMMAND_SECONDS, ACKNOWLEDGEMENT_SECONDS = 300, 600
 
-_LOOPBACK = {"localhost", "127.0.0.1", "::1"}
 _STARTTLS = {"required": True, "optional": None, "off": False}
 
 # Called just before the message itself is handed over. What it raises stops that.
@@ -73,13 +73,20 @@ class _Session(aiosmtplib.SMTP):
 
 
 class SmtpMailer:
-    def __init__(self, url: str) -> None:
+    def __init__(
+        self,
+        url: str,
+        ehlo: str | None = None,
+        envelope_from: str | None = None,
+        tokens: MailTokens | None = None,
+    ) -> None:
+        self._ehlo, self._envelope_from, self._tokens = ehlo, envelope_from, tokens
         try:
             parts = urlsplit(url)
             query = dict(parse_qsl(parts.query))
             implicit = {"smtp": False, "smtps": True}[parts.scheme]
             # A password never crosses a network in the clear unless the address says so.
-            careful = parts.username and parts.hostname not in _LOOPBACK
+            careful = parts.username and parts.hostname not in LOOPBACK
             starttls = _STARTTLS[query.pop("starttls", "required" if careful else "optional")]
             self._port = parts.port or (465 if implicit else 587)
             self._cafile = query.pop("cafile", None)
@@ -94,16 +101,23 @@ class SmtpMailer:
             self._tls = ssl.create_default_context(cafile=self._cafile) if self._cafile else None
         except OSError as error:
             raise SetupError(f"DUNNING_SMTP_URL: cafile cannot be read: {error}") from None
+        if tokens and (parts.password or not parts.username):
+            raise SetupError(
+                "with OAuth, DUNNING_SMTP_URL names the mailbox and no password, as in "
+                "smtp://billing%40acme.example@smtp.office365.com:587"
+            )
         self._parts, self._implicit, self._starttls = parts, implicit, starttls
 
     @asynccontextmanager
     async def session(self) -> AsyncIterator[_Session]:
-        parts = self._parts
+        parts, tokens = self._parts, self._tokens
         smtp = _Session(
             hostname=parts.hostname,
             port=self._port,
             username=unquote(parts.username) if parts.username else None,
-            password=unquote(parts.password or "") if parts.username else None,
+            password=unquote(parts.password or "") if parts.username and not tokens else None,
+            oauth_token_generator=tokens.current if tokens else None,
+            local_hostname=self._ehlo,
             use_tls=self._implicit,
             start_tls=False if self._implicit else self._starttls,
             tls_context=self._tls or tls_context("smtp"),
@@ -119,6 +133,8 @@ class SmtpMailer:
         except aiosmtplib.SMTPRecipientsRefused as error:
             raise _refusal(error.recipients[0]) from None
         except aiosmtplib.SMTPResponseException as error:
+            if tokens and isinstance(error, aiosmtplib.SMTPAuthenticationError):
+                tokens.forget()
             raise _refusal(error) from None
         except (aiosmtplib.SMTPException, OSError) as error:
             raise NoAnswerError(f"the mail server failed: {_cause(error)}") from None
@@ -131,7 +147,9 @@ class SmtpMailer:
         async with self.session() as smtp:
             smtp.last_check, smtp.first_recipient = last_check, to[0]
             try:
-                refused, _ = await smtp.send_message(message, recipients=to)
+                refused, _ = await smtp.send_message(
+                    message, sender=self._envelope_from, recipients=to
+                )
             except aiosmtplib.SMTPNotSupported:
                 if to[0].isascii():
                     raise
@@ -173,4 +191,7 @@ def _cause(error: BaseException) -> str:
 
 
 def smtp_mailer(settings: Settings) -> SmtpMailer | None:
-    return SmtpMailer(settings.smtp_url.get_secret_value()) if settings.smtp_url else None
+    if not settings.smtp_url:
+        return None
+    url = settings.smtp_url.get_secret_value()
+    return SmtpMailer(url, settings.smtp_ehlo, settings.mail_envelope_from, mail_tokens(settings))

@@ -87,6 +87,18 @@ def _sender(text: str) -> str:
     return text
 
 
+def _bare_address(text: str) -> str:
+    if not re.fullmatch(r"[\w.+=-]{1,64}@[\w.-]{1,253}", text, re.ASCII):
+        raise ValueError("must be an address alone, such as bounces@acme.example")
+    return text
+
+
+def _host_name(text: str) -> str:
+    if not re.fullmatch(r"[\w.-]{1,253}|\[[\w.:]{1,50}\]", text, re.ASCII):
+        raise ValueError("must be a host's name, such as billing.acme.example")
+    return text
+
+
 def _color(text: str) -> str:
     digits = text.removeprefix("#").lower()
     if not re.fullmatch("([0-9a-f]{3}){1,2}", digits):
@@ -133,6 +145,12 @@ class Settings(BaseSettings):
     portal_url: WebAddress | None = None
     smtp_url: SecretStr | None = None
     smtp_connections: Annotated[int, Field(ge=1, le=100)] = 3
+    smtp_ehlo: Annotated[str, AfterValidator(_host_name)] | None = None
+    smtp_oauth_url: WebAddress | None = None
+    smtp_oauth_client_id: str | None = None
+    smtp_oauth_client_secret: SecretStr | None = None
+    smtp_oauth_scope: str = "https://outlook.office365.com/.default"
+    mail_envelope_from: Annotated[str, AfterValidator(_bare_address)] | None = None
     mail_from: Annotated[str, AfterValidator(_sender)] | None = None
     brand_name: Annotated[str, AfterValidator(_one_line)] | None = None
     brand_logo: Path | None = None

@@ -15,6 +15,7 @@ from dunning.errors import SetupError
 from dunning.settings.files import read_text
 
 ENV_FILE = "DUNNING_ENV_FILE"
+ENV_IS_RAW = "DUNNING_ENV_IS_RAW"
 MAX_ENV_BYTES = 256 * 1024
 
 # Kubernetes and Docker set these for each service whose name begins with "dunning".
@@ -40,6 +41,16 @@ def load_env_file(path: Path) -> None:
     for name, value in _read(path).items():
         if not os.environ.get(name):
             os.environ[name] = value
+
+
+def read_raw_values() -> None:
+    """Docker can pass a file's values on as they were typed, with their quotes and comments."""
+    if not os.environ.pop(ENV_IS_RAW, None):
+        return
+    for name, typed in os.environ.items():
+        for binding in parse_stream(StringIO(f"NAME={typed}")):
+            if binding.key == "NAME" and binding.value not in {None, typed}:
+                os.environ[name] = str(binding.value)
 
 
 def _nearest(name: str, known: list[str]) -> str | None:

@@ -48,6 +48,15 @@ class Address:
     says_pooled: bool
     not_enforced: list[str]
 
+    @property
+    def advice(self) -> str | None:
+        if not self.not_enforced:
+            return None
+        return (
+            f"{', '.join(self.not_enforced)} in DUNNING_DATABASE_URL is not enforced; "
+            "add sslmode=verify-full and sslrootcert=system to verify the server"
+        )
+
 
 def _number(options: dict[str, str], name: str, default: int) -> int:
     text = options.pop(name, "0")

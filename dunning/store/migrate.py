@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import re
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from importlib.resources import files
 from time import monotonic
 
@@ -50,16 +52,23 @@ async def migrate(database: Database) -> list[str]:
     return applied
 
 
+@asynccontextmanager
+async def alone(database: Database, task: str) -> AsyncIterator[Connection]:
+    """A transaction that waits until no other process is at that task."""
+    async with database.transaction() as db:
+        # Hosted roles often come with timeouts of some seconds.
+        for timeout in ("statement", "lock", "idle_in_transaction_session"):
+            await db.execute(f"SET LOCAL {timeout}_timeout = 0")
+        await db.execute(
+            "SELECT pg_advisory_xact_lock(hashtext($1))", task, timeout=_PATIENCE_SECONDS
+        )
+        yield db
+
+
 async def _try(database: Database) -> list[str] | None:
     """Returns None, having changed nothing, if a table is in use."""
     try:
-        async with database.transaction() as db:
-            # Hosted roles often come with a statement timeout of some seconds.
-            await db.execute("SET LOCAL statement_timeout = 0; SET LOCAL lock_timeout = 0")
-            await db.execute(
-                "SELECT pg_advisory_xact_lock(hashtext('dunning migrations'))",
-                timeout=_PATIENCE_SECONDS,
-            )
+        async with alone(database, "dunning migrations") as db:
             await db.execute(f"SET LOCAL lock_timeout = '{_LOCK_TIMEOUT}'")
             if not await db.fetchval("SELECT to_regclass('dunning_migrations') IS NOT NULL"):
                 await _begin_ledger(database, db)

@@ -11,7 +11,7 @@ from dunning.rules.catalogue import PolicyFile
 from dunning.rules.policy import PolicySpec
 from dunning.rules.times import spell
 from dunning.settings import Settings
-from dunning.settings.environment import ENV_FILE
+from dunning.settings.environment import ENV_FILE, ENV_IS_RAW
 from dunning.web import commands, keys, queries, sessions
 from tests.docs.pages import PAGES, ROOT, blocks, in_reading_order
 
@@ -44,7 +44,7 @@ def test_the_table_of_settings_has_each_with_its_default():
     fields = Settings.model_fields.items()
     assert table == {f"DUNNING_{name.upper()}": written(field.default) for name, field in fields}
     named = {name for page in PAGES for name in re.findall(r"DUNNING_\w+", page.read_text())}
-    assert named == {*table, ENV_FILE}
+    assert named == {*table, ENV_FILE, ENV_IS_RAW}
 
 
 def test_every_route_is_listed_with_its_client_method():

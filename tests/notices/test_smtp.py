@@ -5,12 +5,16 @@ from email.message import EmailMessage
 import pytest
 import trustme
 from aiosmtpd.smtp import AuthResult
+from fastapi import FastAPI, Request
+from fastapi.responses import JSONResponse
 
 from dunning.errors import NoAnswerError, SetupError
 from dunning.notices.smtp import BadAddressError, SmtpMailer
+from dunning.settings import load_settings
 from dunning.tls import tls_context
 from dunning.webhooks.signed_client import SignedClient
 from tests.support.smtp import running_smtp
+from tests.support.web import serving_fake
 
 
 @pytest.fixture
@@ -149,3 +153,48 @@ def test_a_bad_address_is_explained(url):
     with pytest.raises(SetupError, match="must look like") as raised:
         SmtpMailer(url)
     assert "secret" not in str(raised.value)
+
+
+async def test_the_ehlo_name_and_the_envelope_sender_can_be_set(start_service, inbox):
+    ours = {"smtp_ehlo": "billing.example.com", "mail_envelope_from": "bounces+d@example.com"}
+    await (await start_service(**inbox.settings, **ours)).fail()
+    assert inbox.senders == [tuple(ours.values())]
+    assert inbox.messages[0]["From"] == "Example <billing@example.com>"
+    for name in ours:
+        with pytest.raises(SetupError, match=name.upper()):
+            load_settings(**{name: "a@b.example\r\nRSET"})
+
+
+async def test_oauth_keeps_a_token_until_it_is_refused_and_loses_no_mail(start_service, tls):
+    app, issued, secret = FastAPI(), [], ["rotated"]
+
+    @app.post("/token")
+    async def grant(request: Request):
+        if dict(await request.form()) != {
+            "grant_type": "client_credentials",
+            "client_id": "app",
+            "client_secret": secret[0],
+            "scope": "https://outlook.office365.com/.default",
+        }:
+            return JSONResponse({"error": "invalid_client"}, 401)
+        issued.append(f"token-{len(issued)}")
+        return {"token_type": "Bearer", "expires_in": 3599, "access_token": issued[-1]}
+
+    async with (
+        serving_fake(app) as url,
+        running_smtp(tls_context=tls[0], auth_required=True) as inbox,
+    ):
+        inbox.bearer = "user=billing@example.com\1auth=Bearer token-1\1\1"
+        service = await start_service(
+            smtp_url=f"smtp://billing%40example.com@127.0.0.1:{inbox.port}?{tls[1]}",
+            mail_from="billing@example.com",
+            smtp_oauth_url=f"{url}/token",
+            smtp_oauth_client_id="app",
+            smtp_oauth_client_secret="a+b~c",
+        )
+        await service.fail()
+        assert "invalid_client" in str(await service.advance("1m"))
+        secret[0] = "a+b~c"
+        await service.advance("1h")
+        await service.client.mark_paid("in_1")
+        assert (len(inbox.messages), issued) == (2, ["token-0", "token-1"])

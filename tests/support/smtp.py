@@ -2,11 +2,12 @@
 
 import asyncio
 import re
+from base64 import b64decode
 from contextlib import asynccontextmanager
 from email import message_from_bytes
 from email.policy import default
 
-from aiosmtpd.smtp import SMTP
+from aiosmtpd.smtp import SMTP, AuthResult
 
 from tests.support.gates import Gate
 from tests.support.waiting import until
@@ -30,6 +31,10 @@ class Inbox:
         self.messages = []
         self.recipients = []
         self.turned_away = []
+        # For each message, the name in EHLO and the envelope sender.
+        self.senders = []
+        # The one login by XOAUTH2 that is taken.
+        self.bearer = None
         self.recipient_reply = None
         self.refused = {}
         self.data_reply = None
@@ -40,6 +45,9 @@ class Inbox:
     async def _stall(self, stage):
         if stage in self.stalled:
             await self.release.hold()
+
+    async def auth_XOAUTH2(self, server, arguments):  # noqa: N802
+        return AuthResult(success=b64decode(arguments[1]).decode() == self.bearer, handled=False)
 
     async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
         if address in self.refused:
@@ -57,6 +65,7 @@ class Inbox:
             return self.data_reply
         self.messages.append(message)
         self.recipients += envelope.rcpt_tos
+        self.senders.append((session.host_name, envelope.mail_from))
         await self._stall("DATA")
         return "250 OK"
 

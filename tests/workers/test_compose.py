@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -13,8 +15,10 @@ import yaml
 
 from dunning import AsyncClient
 from dunning.settings import Settings
+from dunning.settings.environment import read_raw_values
 from tests.support.merchant import running_merchant
 from tests.support.processes import dunning, environment, run_dunning, running
+from tests.support.programs import program
 from tests.support.service import KEY, Driver
 from tests.support.waiting import until
 from workers.dev.child_processes import free_port
@@ -24,14 +28,50 @@ SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("schema", "path"),
-    [("compose-spec", COMPOSE), ("github-workflows", COMPOSE.parent / ".github/workflows/ci.yml")],
-    ids=["compose", "actions"],
-)
-def test_the_file_fits_its_schema(schema, path):
-    check = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", f"vendor.{schema}"]
-    assert subprocess.run([*check, path]).returncode == 0
+def test_actionlint_passes_the_github_workflow():
+    subprocess.run([program("actionlint"), COMPOSE.parent / ".github/workflows/ci.yml"], check=True)
+
+
+def as_the_service_sees(env_file, folder, monkeypatch):
+    for name in ("docker-compose.yml", "compose.env"):
+        shutil.copy(COMPOSE.parent / name, folder)
+    (folder / ".env").write_bytes(f"POSTGRES_PASSWORD=abc\n{env_file}".encode())
+    config = [program("docker-compose"), "config", "--format=json"]
+    read = subprocess.run(config, cwd=folder, check=True, stdout=subprocess.PIPE)
+    services = json.loads(read.stdout)["services"]
+    assert services["api"]["environment"] == services["worker"]["environment"]
+    # `config` writes a file that Compose could read again, so it doubles each dollar sign.
+    given = {k: v.replace("$$", "$") for k, v in services["api"]["environment"].items()}
+    monkeypatch.setattr(os, "environ", os.environ | given)
+    read_raw_values()
+    return os.environ
+
+
+@pytest.mark.slow
+def test_compose_brings_its_own_servers_unless_told_of_others(tmp_path, monkeypatch):
+    seen = as_the_service_sees("", tmp_path, monkeypatch)
+    assert seen["DUNNING_DATABASE_URL"] == "postgresql://dunning:abc@postgres:5432/dunning"
+    assert seen["TEMPORAL_ADDRESS"] == "temporal:7233"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", ["{}={}\n", "{}='{}'\r\n", '# a note\n{}="{}" # another\n'])
+def test_compose_passes_on_what_the_env_file_says(tmp_path, monkeypatch, form):
+    ours = {
+        "DUNNING_DATABASE_URL": "postgresql://me:pa$word@db.example/ledger",
+        "TEMPORAL_ADDRESS": "temporal.example:7233",
+        "DUNNING_API_KEY": "a$b$$c${HOME}",
+        "DUNNING_MAIL_FROM": "Acme <billing@acme.example>",
+    }
+    env_file = "".join(form.format(*pair) for pair in ours.items())
+    seen = as_the_service_sees(env_file, tmp_path, monkeypatch)
+    assert {name: seen[name] for name in ours} == ours
+
+
+def test_temporal_is_past_its_search_attribute_fault_and_its_ui_works_in_safari():
+    for name in ("temporal", "temporal-schema"):
+        assert tuple(map(int, SERVICES[name]["image"].split(":")[1].split("."))) > (1, 31, 0)
+    assert SERVICES["temporal-ui"]["environment"]["TEMPORAL_CSRF_COOKIE_INSECURE"] == "true"
 
 
 @pytest.mark.parametrize("name", SERVICES)
@@ -67,8 +107,8 @@ async def test_the_commands_run_an_episode_and_stop_gracefully(servers, tmp_path
             "TEMPORAL_ADDRESS": servers.temporal_address,
             "TEMPORAL_NAMESPACE": uuid4().hex,
         }
-        assert local.keys() == SERVICES["api"]["environment"].keys()
-        env = environment(merchant.settings, **local)
+        quoted = {name: f'"{value}"' for name, value in local.items()}
+        env = environment(merchant.settings, **SERVICES["api"]["environment"] | quoted)
         assert "run `dunning migrate`" in (await run_dunning("worker", env=env)).stderr
         migrated = await run_dunning(*SERVICES["migrate"]["command"], env=env)
         assert "is ready" in migrated.stdout, migrated.stderr

@@ -11,7 +11,7 @@ import typer
 
 from dunning import DunningError
 from dunning.errors import SetupError
-from dunning.settings.environment import ENV_FILE, load_env_file
+from dunning.settings.environment import ENV_FILE, load_env_file, read_raw_values
 from workers.cli import (
     dev,
     gateway,
@@ -74,6 +74,7 @@ def _options(
     ] = None,
 ) -> None:
     """Recover failed subscription renewals."""
+    read_raw_values()
     if env_file:
         load_env_file(env_file)
 

@@ -22,11 +22,8 @@ _LATE_SECONDS, _STALLED_SECONDS = 5, 300
 async def postgres(settings: Settings) -> str:
     async with database_of(settings) as database:
         await require_migrated(database)
-    if ignored := database.address.not_enforced:
-        raise AdviceError(
-            f"it works, but {', '.join(ignored)} in the URL is not enforced; "
-            "add sslmode=verify-full and sslrootcert=system to verify the server"
-        )
+    if advice := database.address.advice:
+        raise AdviceError(f"it works, but {advice}")
     return "Reachable, writable and migrated."
 
 
