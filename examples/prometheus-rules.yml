@@ -24,6 +24,15 @@ groups:
           summary: A workflow is not acting on its timer.
           description: dunning doctor names the subscription. Check that a worker runs.
 
+      - alert: DunningFarBehind
+        expr: >-
+          dunning_inbox_age_seconds > 3600 or dunning_timer_overdue_seconds > 3600
+          or dunning_stripe_events_age_seconds > 3600
+        labels: { severity: warning }
+        annotations:
+          summary: Work has waited over an hour for a worker.
+          description: See that the workers stay up, and add some if they are busy.
+
       - alert: DunningChargesUnknown
         expr: dunning_attempts_unsettled{state="unknown"} > 0
         for: 15m

@@ -6,7 +6,6 @@ Temporal or the workers have stopped.
 
 import asyncio
 import logging
-import secrets
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from datetime import datetime, timedelta
@@ -14,7 +13,7 @@ from hashlib import sha256
 from time import monotonic
 
 from dunning.clock import real_time
-from dunning.rules.alerts import PATIENCE, Alert, Condition, Waiting, next_alert, next_pages
+from dunning.rules.alerts import PATIENCE, Alert, Condition, Paged, Waiting, next_alert, next_pages
 from dunning.settings import Settings
 from dunning.store import alerts
 from dunning.store.database import Database, UnavailableError
@@ -23,8 +22,6 @@ from dunning.webhooks.alerts import AlertSender, alert_sender
 log = logging.getLogger(__name__)
 
 CHECK_EVERY = timedelta(seconds=20)
-
-_Paged = dict[str, dict[str, datetime]]
 
 _POSTGRES_AWAY = Alert(
     title="Postgres is away",
@@ -38,7 +35,7 @@ class Monitor:
         self._database, self._sender = database, sender
         self._away_since: float | None = None
         self._told_away = False
-        self._paged_away: _Paged = {}
+        self._paged_away: Paged = {}
 
     async def run(self) -> None:
         while True:
@@ -65,21 +62,19 @@ class Monitor:
             self._told_away = away
         troubles = [Condition(key="postgres", text=_POSTGRES_AWAY.body, when_over="")] * away
         # The installation's own id is in Postgres, and every process must use the same key.
-        name = sha256(self._sender.name.encode()).hexdigest()[:12]
+        name = sha256(self._database.address.place.encode()).hexdigest()[:12]
         self._paged_away = await self._page(self._paged_away, name, troubles, [], real_time())
 
     async def _take_turn(self) -> None:
         database = self._database
         if turn := await alerts.claim_turn(database):
-            told, now = turn
+            told, now = turn.told, turn.now
             conditions = await alerts.conditions(database, now, told)
             queue = await alerts.waiting(database)
-            installation = told.installation or secrets.token_hex(6)
-            paged = await self._page(told.paged, installation, conditions, queue, now)
-            told = told.model_copy(update={"installation": installation, "paged": paged})
+            paged = await self._page(turn.paged, turn.installation, conditions, queue, now)
             alert, after = next_alert(told, conditions, queue, now)
             delivered = alert is None or await self._send(alert)
-            await alerts.end_turn(database, after if delivered else told, CHECK_EVERY)
+            await alerts.end_turn(database, after if delivered else told, paged, CHECK_EVERY)
 
     async def _send(self, alert: Alert) -> bool:
         """One address is enough: trying again for a dead one would flood the others."""
@@ -90,12 +85,12 @@ class Monitor:
 
     async def _page(
         self,
-        paged: _Paged,
+        paged: Paged,
         installation: str,
         conditions: Sequence[Condition],
         queue: Sequence[Waiting],
         now: datetime,
-    ) -> _Paged:
+    ) -> Paged:
         """Each pager is brought up to date by itself, and tried again at the next turn."""
         after = {each.digest: dict(paged.get(each.digest, {})) for each in self._sender.pagers}
         for pager in self._sender.pagers:

@@ -9,6 +9,8 @@ from dunning.rules.fields import Frozen
 
 # How long a trouble must last before it is worth a message.
 PATIENCE = timedelta(minutes=5)
+# A backlog that moves is trouble too, once its oldest item has waited this long.
+LONGEST_WAIT = timedelta(hours=1)
 # A trouble that lasts, or a queue that nobody empties, is told again after this.
 REMINDER = timedelta(hours=24)
 # While the queue keeps getting items of kinds that were told already, its messages slow down.
@@ -41,10 +43,10 @@ class Told(Frozen):
     newest: dict[str, int] = {}
     queue_at: datetime | None = None
     queue_messages: int = 0
-    # In the key of every page, so that two installations can share a pager's service.
-    installation: str = ""
-    # For each pager, the troubles that it has an open page for, and when each was last sent.
-    paged: dict[str, dict[str, datetime]] = {}
+
+
+# For each pager, the troubles that it has an open page for, and when each was last sent.
+Paged = dict[str, dict[str, datetime]]
 
 
 class Alert(Frozen):
@@ -58,6 +60,8 @@ class Page(Frozen):
 
     key: str
     text: str
+    # A pager may wake nobody for one that is not.
+    urgent: bool = True
     resolved: bool = False
 
 
@@ -115,9 +119,9 @@ def next_pages(
     troubles |= {f"queue-{each.kind}": " ".join(_queue_lines([each])) for each in queue}
     # A page that somebody has resolved while its trouble lasts is opened again by the reminder.
     due = [key for key in troubles if key not in paged or now - paged[key] >= REMINDER]
-    return [Page(key=key, text=troubles[key]) for key in due] + [
-        Page(key=key, text="It is over.", resolved=True) for key in paged if key not in troubles
-    ]
+    return [
+        Page(key=key, text=troubles[key], urgent=not key.startswith("queue-")) for key in due
+    ] + [Page(key=key, text="It is over.", resolved=True) for key in paged if key not in troubles]
 
 
 def _title(conditions: Sequence[Condition], queue: Sequence[Waiting]) -> str:

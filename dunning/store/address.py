@@ -49,6 +49,12 @@ class Address:
     not_enforced: list[str]
 
     @property
+    def place(self) -> str:
+        """Where the ledger is, whichever role and options it is reached with."""
+        server = self.arguments["dsn"].partition("?")[0].rpartition("@")[2]
+        return f"{server} {self.schema or ''}"
+
+    @property
     def advice(self) -> str | None:
         if not self.not_enforced:
             return None

@@ -2,7 +2,11 @@
 
 from datetime import datetime, timedelta
 
-from dunning.rules.alerts import PATIENCE, Condition, Told, Waiting, inert
+from pydantic import Json
+from pydantic_core import to_json
+
+from dunning.rules.alerts import LONGEST_WAIT, PATIENCE, Condition, Paged, Told, Waiting, inert
+from dunning.rules.fields import Frozen
 from dunning.rules.redelivery import NAMES
 from dunning.rules.times import roughly, when
 from dunning.store import backlogs, destinations, holds, queue, relay
@@ -11,7 +15,7 @@ from dunning.store.database import Database
 # Long enough for slow services to take the message.
 _TURN = timedelta(minutes=3)
 
-# For each backlog, what is said when it has stopped moving, and when that is over.
+# For each backlog, what is said when it has stopped or is far behind, and when that is over.
 _STALLED = {
     "inbox": (
         "Inputs have waited {} for a worker. Check that one runs and reaches Temporal.",
@@ -31,22 +35,30 @@ _OLDEST_UNKNOWN = (
 )
 
 
-async def claim_turn(database: Database) -> tuple[Told, datetime] | None:
+class Turn(Frozen):
+    told: Json[Told]
+    paged: Json[Paged]
+    installation: str
+    now: datetime
+
+
+async def claim_turn(database: Database) -> Turn | None:
     async with database.connection() as db:
         row = await db.fetchrow(
             "UPDATE dunning_alerts SET check_at = now() + $1 WHERE check_at <= now()"
-            " RETURNING told, dunning_now() AS now",
+            " RETURNING told, paged, installation, dunning_now() AS now",
             _TURN,
         )
-    return (Told.model_validate_json(row["told"]), row["now"]) if row else None
+    return Turn(**row) if row else None
 
 
-async def end_turn(database: Database, told: Told, next_in: timedelta) -> None:
+async def end_turn(database: Database, told: Told, paged: Paged, next_in: timedelta) -> None:
     async with database.connection() as db:
         await db.execute(
-            "UPDATE dunning_alerts SET told = $1, check_at = now() + $2",
+            "UPDATE dunning_alerts SET told = $1, check_at = now() + $2, paged = $3",
             told.model_dump_json(),
             next_in,
+            to_json(paged).decode(),
         )
 
 
@@ -65,10 +77,11 @@ async def conditions(database: Database, now: datetime, told: Told) -> list[Cond
     oldest = await relay.oldest_overdue(database)
     async with database.connection() as db:
         for key, seconds in await db.fetch(backlogs.STALLED):
-            if seconds > PATIENCE.total_seconds():
-                age = roughly(timedelta(seconds=await db.fetchval(backlogs.AGES[key]) or seconds))
+            age = timedelta(seconds=await db.fetchval(backlogs.AGES[key]) or 0)
+            if seconds > PATIENCE.total_seconds() or age > LONGEST_WAIT:
                 text, when_over = _STALLED[key]
-                add(key, text.format(age, oldest=inert(oldest[0] if oldest else "")), when_over)
+                named = inert(oldest[0]) if oldest else ""
+                add(key, text.format(roughly(age), oldest=named), when_over)
         if (late := now - (await db.fetchval(_OLDEST_UNKNOWN) or now)) > PATIENCE:
             text = f"The gateway has not said for {roughly(late)} what became of a charge."
             add("gateway", f"{text} Never charge it by hand.", "No charge is unknown any more.")

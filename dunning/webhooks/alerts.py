@@ -33,7 +33,7 @@ class AlertSender:
 
         # Its messages can quote a URL, and the URLs hold tokens.
         logging.getLogger("apprise").disabled = True
-        self.name = f"dunning ({installation})" if installation else "dunning"
+        self._name = f"dunning ({installation})" if installation else "dunning"
         asset = apprise.AppriseAsset(app_id="dunning", app_desc="dunning", image_url_mask="")
         self.chats: list[Address] = []
         self.pagers: list[Address] = []
@@ -44,7 +44,11 @@ class AlertSender:
                     f"DUNNING_ALERT_URL: Apprise cannot use address {number}; they look like "
                     "https://hooks.slack.com/services/… or mailtos://user:password@host?to=…"
                 )
-            pages = len(service) == 1 and page_options(service[0], "", resolved=False)
+            pages = any(page_options(each, "", resolved=False) for each in service)
+            if pages and len(service) > 1:
+                raise SetupError(
+                    f"DUNNING_ALERT_URL: address {number} is several; separate them with spaces"
+                )
             (self.pagers if pages else self.chats).append(Address(number, url, service))
 
     async def send(self, alert: Alert) -> list[int]:
@@ -53,7 +57,7 @@ class AlertSender:
             asyncio.to_thread(
                 chat.service.notify,
                 alert.body,
-                f"{self.name}: {alert.title}",
+                f"{self._name}: {alert.title}",
                 "success" if alert.good_news else "warning",
                 "text",
                 timeout=_TIMEOUT_SECONDS,
@@ -65,7 +69,7 @@ class AlertSender:
 
     async def page(self, pager: Address, page: Page) -> bool:
         return await asyncio.to_thread(
-            send_page, pager.service[0], pager.url, page, self.name, _TIMEOUT_SECONDS
+            send_page, pager.service[0], pager.url, page, self._name, _TIMEOUT_SECONDS
         )
 
 

@@ -39,7 +39,7 @@ def send_page(plugin: Any, url: str, page: Page, title: str, timeout: float) -> 
     service = apprise.Apprise(joined, asset=plugin.asset)
     # Some pagers show only a title, and others only a body.
     text = f"{title}: {page.text}"[:_MOST_CHARACTERS]
-    kind = "success" if page.resolved else "warning"
+    kind = "success" if page.resolved else "failure" if page.urgent else "warning"
     return bool(
         service.notify(text, text if plugin.title_maxlen else "", kind, "text", timeout=timeout)
     )

@@ -5,6 +5,7 @@ import tomllib
 from datetime import timedelta
 
 import pytest
+from typer.main import get_group
 
 from dunning import Client
 from dunning.rules.catalogue import PolicyFile
@@ -14,6 +15,7 @@ from dunning.settings import Settings
 from dunning.settings.environment import ENV_FILE, ENV_IS_RAW
 from dunning.web import commands, keys, queries, sessions
 from tests.docs.pages import PAGES, ROOT, blocks, in_reading_order
+from workers.cli import app
 
 
 def read(name):
@@ -63,3 +65,10 @@ def test_every_policy_key_is_explained_and_the_sample_file_opens():
     assert all(f"`{key}`" in read("policies.md") for key in PolicySpec.model_fields)
     sample = "".join(b.text for b in blocks(ROOT / "docs/policies.md") if b.language == "toml")
     assert PolicyFile.model_validate(tomllib.loads(sample)).match
+
+
+def test_no_command_hides_another():
+    groups = [each.typer_instance for each in app.registered_groups if not each.name]
+    names = [name for group in groups for name in get_group(group).commands]
+    assert "list" in names
+    assert len(names) == len(set(names))

@@ -1,5 +1,6 @@
 """What a release stored, and the API that it described, must go on working."""
 
+import asyncio
 import json
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from dunning.settings.files import load_policies
 from dunning.store.database import open_database
 from dunning.store.migrate import migrate
 from dunning.store.registration import digest
+from tests.support.waiting import until
 
 SNAPSHOTS = Path(__file__).parent / "snapshots"
 
@@ -21,14 +23,32 @@ def each(pattern):
     return pytest.mark.parametrize("path", paths, ids=lambda path: path.name)
 
 
-async def restored(servers, path):
+async def as_released(servers, path):
     url = await servers.new_database("template0")
     connection = await asyncpg.connect(url)
     await connection.execute(path.read_text())
     await connection.close()
+    return url
+
+
+async def restored(servers, path):
+    url = await as_released(servers, path)
     async with open_database(url) as database:
         await migrate(database)
     return url
+
+
+async def test_the_migration_does_not_cross_the_locks_of_a_write(servers, monkeypatch):
+    monkeypatch.setattr("dunning.store.migrate._LOCK_TIMEOUT", "1min")
+    url = await as_released(servers, SNAPSHOTS / "0.3.0-database.sql")
+    waiting = "SELECT true FROM pg_locks WHERE pg_backend_pid() = ANY (pg_blocking_pids(pid))"
+    async with open_database(url) as database:
+        async with database.transaction() as db:
+            await db.execute("LOCK subscriptions IN ROW EXCLUSIVE MODE")
+            migration = asyncio.create_task(migrate(database))
+            await until(lambda: db.fetchval(waiting))
+            await db.execute("LOCK inputs, episodes, stripe_events IN ROW EXCLUSIVE MODE NOWAIT")
+        assert await migration
 
 
 @pytest.mark.temporal
@@ -46,6 +66,7 @@ async def test_a_released_database_opens_whole_and_carries_on(servers, start_ser
     }
     assert [item.kind for item in (await client.queue()).data] == ["refund"]
     assert (await client.report()).money[0].recovered == 2900
+    assert (await service.metrics())["dunning_recovered_amount", "USD"] == 29
     assert (await service.fail(invoice_id="early")).status == "active"
 
     service.merchant.answer("succeeded")
@@ -84,6 +105,7 @@ async def test_what_a_release_collected_can_go_back_and_its_open_charge_finishes
     await service.stands(status="active")
     assert service.merchant.requests == []
     assert (await client.report()).money[0].recovered == 2900
+    assert (await service.metrics())["dunning_recovered_amount", "USD"] == 29
 
 
 @each("*-policies.toml")

@@ -185,6 +185,7 @@ class Pagers:
 
     def __init__(self):
         self.open, self.opened, self.down = {"pagerduty": {}, "opsgenie": {}}, Counter(), False
+        self.severities = []
 
     def _open(self, name, key, text):
         self.opened[name] += key not in self.open[name]
@@ -198,6 +199,7 @@ class Pagers:
             self.open["pagerduty"].pop(said["dedup_key"], None)
         elif path == "enqueue":
             self._open("pagerduty", said.get("dedup_key"), said["payload"]["summary"])
+            self.severities.append(said["payload"]["severity"])
         elif request.headers["authorization"] != "GenieKey key":
             return Response(status_code=401)
         elif path == "alerts":
@@ -233,6 +235,8 @@ async def test_each_trouble_pages_and_any_process_resolves_that_page(service, pa
     for incidents in pagers.open.values():
         assert "dunning (Staging): The service is on hold" in next(iter(incidents.values()))
 
+    # A process of 0.3.0 keeps only what it knows of.
+    await service.sql("UPDATE dunning_alerts SET told = '{}'")
     await service.fail(review=True, decline_code="lost_card")
     await service.client.release()
     await look(service, another_process())
@@ -242,6 +246,12 @@ async def test_each_trouble_pages_and_any_process_resolves_that_page(service, pa
     await look(service, another_process())
     assert pagers.open == {"pagerduty": {}, "opsgenie": {}}
     assert pagers.opened == {"pagerduty": 2, "opsgenie": 2}
+    assert pagers.severities == ["critical", "warning"]
+
+
+def test_pagers_that_are_joined_by_a_comma_are_refused():
+    with pytest.raises(SetupError, match="separate them with spaces"):
+        AlertSender(["pagerduty://integration@key,opsgenie://key"], None)
 
 
 async def test_postgres_being_away_is_one_page_for_all_processes(
@@ -314,3 +324,17 @@ async def test_a_backlog_is_trouble_only_while_it_does_not_move(start_service, c
     await look(service, watcher)
     assert "18m" in chat.messages[0]["message"]
     assert (await service.metrics())["dunning_backlog_stalled_seconds", backlog] == 360
+
+
+async def test_a_backlog_that_moves_is_trouble_once_it_is_an_hour_behind(start_service, chat):
+    service = await start_service(worker=False)
+    watcher = Monitor(service.database, AlertSender([chat.url], None))
+    for name in "abc":
+        await service.client.report_failure(
+            **service.failure(subscription_id=name, invoice_id=name)
+        )
+    for name, wait, messages_sent in [("a", "59m", 0), ("b", "2m", 1)]:
+        await service.advance(wait)
+        await take_a_step(service, name)
+        await look(service, watcher)
+        assert len(chat.messages) == messages_sent

@@ -190,9 +190,11 @@ async def test_the_dashboard_and_the_rules_name_only_metrics_and_labels_that_exi
     rules = [rule["expr"] for rule in group["rules"] if "up{" not in rule["expr"]]
     assert min(len(rules), len(dashboard_queries())) > 8
     for query in dashboard_queries() + rules:
-        [name] = set(re.findall(r"dunning_\w+", query))
+        names = re.findall(r"dunning_\w+", query)
         grouped = ", ".join(re.findall(r"by \((.*?)\)", query))
-        assert {*re.findall(r"\w+", grouped), *re.findall(r'(\w+)=~?"', query)} <= served[name]
+        labels = {*re.findall(r"\w+", grouped), *re.findall(r'(\w+)=~?"', query)}
+        assert names
+        assert all(labels <= served[name] for name in names), query
 
 
 @pytest.mark.slow

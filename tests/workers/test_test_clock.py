@@ -281,5 +281,11 @@ async def test_no_column_is_stamped_with_real_time_but_those_of_sign_in(service)
         WHERE table_schema = 'public' AND column_default ~ '^(now|clock_timestamp)' ORDER BY 1
         """
     )
-    real = ["dunning_alerts", "dunning_keys", "dunning_migrations", "dunning_sign_in_tries"]
+    real = [
+        "console_sessions",
+        "dunning_alerts",
+        "dunning_keys",
+        "dunning_migrations",
+        "dunning_sign_in_tries",
+    ]
     assert [name for (name,) in stamped] == real

@@ -12,6 +12,7 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 from dunning import tracing
 from dunning.store import tallies
 from tests.support.smtp import link
+from tests.support.waiting import until
 from tests.support.web import serving_fake
 from workers import logs
 from workers.telemetry import exporting_traces
@@ -70,20 +71,19 @@ async def test_one_trace_goes_from_the_call_to_the_gateway_and_the_receivers(ser
     async with traced() as collector:
         await service.fail(policy={"retries": ["20d"], "grace": "0s"})
         await service.reaches(access="none")
+        await until(lambda: service.sql("SELECT FROM deliveries HAVING bool_and(sent = wanted)"))
         path, card = f"/v1/subscriptions/{service.id}/update-card", {"id": "pm_new"}
         await service.http.post(path, json={"payment_method": card}, headers=FROM_THE_CALLER)
         await service.closed()
         await service.stop_worker()
 
-    charge = ["POST /v1/subscriptions/{subscription_id}/update-card", "workflow step"]
-    expected = {
-        "gateway": [*charge, "activity Charge", "POST"],
-        "benefits": [*charge, "workflow step", "activity deliver benefits", "POST"],
-        "events": [*charge, "workflow step", "deliver events", "POST"],
-    }
-    for part, names in expected.items():
-        line, top = collector.lineage(passed_on(service, part)[-1])
-        assert (line, top.trace_id.hex(), top.parent_span_id.hex()) == (names, TRACE, CALLER)
+    route = "POST /v1/subscriptions/{subscription_id}/update-card"
+    senders = {"gateway": "Charge", "benefits": "deliver benefits", "events": "deliver events"}
+    for part, sender in senders.items():
+        (first, *steps, activity, last), top = collector.lineage(passed_on(service, part)[-1])
+        assert (top.trace_id.hex(), top.parent_span_id.hex()) == (TRACE, CALLER)
+        assert (first, set(steps), last) == (route, {"workflow step"}, "POST")
+        assert activity.removeprefix("activity ") == sender
 
 
 async def test_a_later_retry_links_back_and_no_span_has_contact_details(mailing, inbox, traced):
@@ -147,16 +147,21 @@ async def test_every_answer_has_a_request_id_that_the_log_carries(service, caplo
     assert counted == {("api", "5xx"), ("api", "4xx"), ("console", "4xx")}
 
 
-async def test_any_api_process_reports_what_the_workers_have_counted(service, start_service):
+async def test_any_api_process_reports_what_the_workers_have_counted(start_service, monkeypatch):
+    monkeypatch.setattr(tallies, "SECONDS_BETWEEN_SAVES", 0.05)
+    service = await start_service()
     url = service.settings.need("database_url", "")
     other = await start_service(worker=False, database_url=url)
     service.merchant.answer("insufficient_funds", "expired_card", "succeeded")
     await service.fail()
     await service.advance("14d")
     await service.client.update_card(service.id, {"id": "pm_new"})
-    await tallies.save(service.database)
 
-    found = await other.metrics()
+    async def all_saved():
+        found = await other.metrics()
+        return found["dunning_attempts_total", "none", "http", "succeeded"] and found
+
+    found = await until(all_saved)
     attempts = {k[1:]: n for k, n in found.items() if k[0] == "dunning_attempts_total" and n}
     assert attempts == {
         ("soft", "http", "declined"): 1,

@@ -47,7 +47,6 @@ for module in (
     invoices,
     refunds,
     service,
-    sessions,
 ):
     app.add_typer(module.app)
 app.add_typer(mail.app, name="mail", rich_help_panel="Try it")
