@@ -169,14 +169,15 @@ async def test_a_malformed_signal_is_shown_and_charges_nothing(service):
 async def test_history_stays_bounded_under_signals(service, monkeypatch):
     monkeypatch.setattr(episode, "MAX_HISTORY_EVENTS", 90)
     await service.fail()
-    first = (await service.workflow.describe()).run_id
-    for _ in range(episode.MAX_HISTORY_EVENTS // 3):
+    first = await service.workflow.describe()
+    while (latest := await service.workflow.describe()).run_id == first.run_id:
+        # The workflow looks at its length between steps, so it passes the limit by a little.
+        assert latest.history_length < 2 * episode.MAX_HISTORY_EVENTS
         await service.workflow.signal("input_accepted")
         await service.workflow.query("state")
-    described = await service.workflow.describe()
-    assert described.run_id != first
-    assert described.history_length < episode.MAX_HISTORY_EVENTS
-    assert "29.00 USD" in await details(service)
+    assert latest.history_length < episode.MAX_HISTORY_EVENTS
+    # The new run has no details until it has read the ledger.
+    assert "29.00 USD" in await until(lambda: details(service))
 
     service.merchant.answer("succeeded")
     await service.client.reschedule(service.id, service.clock.now() + timedelta(seconds=1))
