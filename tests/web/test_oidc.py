@@ -104,7 +104,7 @@ async def single_sign_on(browser, service):
         (BOSS, {"email_verified": False}, "your email address is not verified"),
         (BOSS | {"xms_edov": False}, {}, "your email address is not verified"),
         (BOSS, None, "userinfo did not confirm"),
-        ({"_claim_names": {"groups": "src1"}}, {}, "more than 200 groups"),
+        ({"groups": None, "_claim_names": {"groups": "src1"}}, {}, "more than 200 groups"),
     ],
 )
 async def test_someone_who_is_turned_away_is_told_why(
@@ -112,7 +112,7 @@ async def test_someone_who_is_turned_away_is_told_why(
 ):
     lists = {"oidc_admins": "boss@example.com", "oidc_role_claim": "groups"}
     service = await start_service(worker=False, **staged.settings, **lists)
-    staged.token, staged.userinfo = token | {"groups": []}, userinfo
+    staged.token, staged.userinfo = {"groups": ["staff"]} | token, userinfo
     answer = await single_sign_on(browser, service)
     assert (answer.status_code, why in answer.text) == (403, True)
     assert await service.client.sessions() == []
