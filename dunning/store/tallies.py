@@ -48,9 +48,9 @@ async def save(database: Database) -> None:
 
 @asynccontextmanager
 async def saving(database: Database) -> AsyncIterator[None]:
-    async def save_or_log() -> None:
+    async def save_or_log(seconds: float | None = None) -> None:
         try:
-            async with asyncio.timeout(2 if ending.is_set() else None):
+            async with asyncio.timeout(seconds):
                 await save(database)
         except Exception as error:
             log.warning("Some counts for the metrics were lost: %r", error)
@@ -60,10 +60,9 @@ async def saving(database: Database) -> AsyncIterator[None]:
             await asyncio.sleep(SECONDS_BETWEEN_SAVES)
             await save_or_log()
 
-    ending, task = asyncio.Event(), asyncio.create_task(repeat())
+    task = asyncio.create_task(repeat())
     try:
         yield
     finally:
         task.cancel()
-        ending.set()
-        await save_or_log()
+        await save_or_log(seconds=2)

@@ -3,13 +3,13 @@
 import asyncio
 import logging
 from dataclasses import dataclass
-from hashlib import sha256
 from typing import Any
 
 from dunning.errors import SetupError
 from dunning.rules.alerts import Alert, Page
 from dunning.settings import Settings
 from dunning.webhooks.pagers import page_options, send_page
+from dunning.webhooks.signed_client import digest_of
 
 _TIMEOUT_SECONDS = 60
 
@@ -23,7 +23,7 @@ class Address:
 
     @property
     def digest(self) -> str:
-        return sha256(self.url.encode()).hexdigest()[:16]
+        return digest_of(self.url)[:16]
 
 
 class AlertSender:
